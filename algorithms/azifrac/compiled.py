@@ -1,0 +1,47 @@
+"""The decorator behind every compiled kernel."""
+
+import getpass
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fast-math: the order of every sum is fixed, so a result cannot depend on its place in a block.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile ``function`` on first use, and keep the machine code for later processes.
+
+    numba stores it beside the source or in the home folder. OpendTect gives its scripts no home, and
+    a shared installation is read-only, so the next choice is a private temporary folder, and the
+    last is to compile in each process.
+    """
+    with suppress(RuntimeError):
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    previous = numba.config.CACHE_DIR
+    try:
+        numba.config.CACHE_DIR = str(_private_folder())
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):
+        return numba.njit(**_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def _private_folder() -> Path:
+    """A temporary folder that only this user can write, since what it holds will be executed."""
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    folder = Path(tempfile.gettempdir()) / f"azifrac-kernels-{user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if isinstance(user, int) and (status.st_uid != user or status.st_mode & 0o022 or not stat.S_ISDIR(status.st_mode)):
+        raise PermissionError(f"{folder} is not private")
+    return folder

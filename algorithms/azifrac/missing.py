@@ -1,0 +1,44 @@
+"""Which input samples count as missing."""
+
+import numpy as np
+
+from azifrac.arrays import Floats
+from azifrac.compiled import kernel
+
+#: Samples needed on each side of a sample to tell whether it lies in a run of zeros.
+CONTEXT = 2
+
+#: OpendTect's undefined value is 1e30; IBM floating point stores it a little below that.
+UNDEFINED_FROM = 0.99999e30
+
+
+def mark_missing(traces: Floats, keep: slice = slice(None)) -> Floats:
+    """A float32 copy of ``traces[..., keep]`` with NaN at every missing sample.
+
+    Missing are NaN, infinity, magnitudes of 1e30 or more, and runs of three or more exact zeros.
+    OpendTect sends undefined samples, and those past the ends of a trace, as zeros. So that every
+    front end sees the same runs, those count towards a run here too.
+    """
+    with np.errstate(over="ignore"):
+        source = np.ascontiguousarray(traces, dtype=np.float32)
+    first, stop, _ = keep.indices(source.shape[-1])
+    marked = np.empty((*source.shape[:-1], stop - first), np.float32)
+    if marked.size:
+        _mark(source.reshape(-1, source.shape[-1]), first, marked.reshape(-1, stop - first))
+    return marked
+
+
+@kernel
+def _mark(source: Floats, first: int, marked: Floats) -> None:
+    count = source.shape[1]
+    limit = np.float32(UNDEFINED_FROM)
+    blank = np.ones(count + 2 * CONTEXT, np.bool_)
+    for trace in range(source.shape[0]):
+        values, out = source[trace], marked[trace]
+        for j in range(count):
+            blank[j + CONTEXT] = (values[j] == 0) | (not abs(values[j]) < limit)
+        values, near = values[first:], blank[first:]
+        for j in range(out.size):
+            before, after = near[j + 1], near[j + 3]
+            in_run = near[j + 2] & ((near[j] & before) | (before & after) | (after & near[j + 4]))
+            out[j] = np.float32(np.nan) if in_run | (not abs(values[j]) < limit) else values[j]

@@ -1,0 +1,1 @@
+"""PP reflection coefficients between anisotropic rocks."""

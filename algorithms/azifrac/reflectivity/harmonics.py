@@ -1,0 +1,51 @@
+"""Exact reflectivity as a Fourier series in azimuth, averaged over each stack's angle band."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from azifrac.arrays import Floats
+from azifrac.layout import Layout
+from azifrac.reflectivity.exact import exact_reflectivity
+
+
+def cosine_harmonics(
+    upper: Floats,
+    upper_density: ArrayLike,
+    lower: Floats,
+    lower_density: ArrayLike,
+    layout: Layout,
+    nodes: int = 8,
+) -> Floats:
+    """r0, r2 and r4 of R = r0 + r2 cos 2ψ + r4 cos 4ψ + …, as ``[..., 3, stack]``.
+
+    The rocks ``[..., 6, 6]`` must have x1 normal to a plane of symmetry, and ψ is measured from x1.
+    R is computed at ``nodes`` angles, and half as many azimuths, and interpolated in sin²θ, so the cost
+    does not grow with the layout. That needs the stacks to stop short of the critical angle.
+    """
+    wanted = np.sin(np.radians(layout.band_angles())) ** 2
+    points = chebyshev.chebpts1(nodes)
+    angles = np.degrees(np.arcsin(np.sqrt((points + 1) / 2 * wanted.max())))
+    count = max(nodes // 2, 3)
+    azimuths = (np.arange(count) + 0.5) * 90 / count
+    exact = exact_reflectivity(
+        upper[..., None, None, :, :],
+        np.asarray(upper_density)[..., None, None],
+        lower[..., None, None, :, :],
+        np.asarray(lower_density)[..., None, None],
+        angles,
+        azimuths[:, None],
+    ).real
+    analysis = np.cos(np.radians(np.outer([0, 2, 4], azimuths))) * np.array([[1], [2], [2]]) / count
+    basis = np.moveaxis(chebyshev.chebvander(2 * wanted / wanted.max() - 1, nodes - 1), -1, 0)
+    interpolation = np.linalg.solve(chebyshev.chebvander(points, nodes - 1).T, layout.band_mean(basis))
+    return analysis @ exact @ interpolation
+
+
+def critical_angle(upper: Floats, upper_density: float, lower: Floats, lower_density: float) -> float:
+    """About the smallest angle, in degrees, at which a transmitted P wave runs along the interface."""
+    angles = np.arange(0.25, 90.0, 0.25)
+    sin2 = np.sin(np.radians(angles)) ** 2
+    upper_square = (upper[2, 2] * (1 - sin2**2) + upper[1, 1] * sin2**2) / upper_density
+    beyond = sin2 * max(lower[0, 0], lower[1, 1]) / lower_density >= upper_square
+    return float(angles[beyond][0]) if beyond.any() else 90.0

@@ -1,0 +1,1 @@
+"""Elastic rocks, and the fractures in them."""

@@ -1,0 +1,94 @@
+"""Stiffness matrices: 6×6, in Voigt order, in Pa.
+
+The axes are x1 north, x2 east and x3 down, so azimuth turns from x1 towards x2. Functions take
+stacks of matrices, ``[..., 6, 6]``, and broadcast their other arguments against the leading axes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from azifrac.arrays import Floats
+from azifrac.errors import InputError
+
+_VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+_FIRST, _SECOND = np.array([0, 1, 2, 1, 0, 0]), np.array([0, 1, 2, 2, 2, 1])
+
+
+@dataclass(frozen=True)
+class Rock:
+    """An unfractured rock, isotropic or VTI.
+
+    ``vp`` and ``vs`` are the vertical velocities in m/s, ``density`` is in kg/m3, and the rest are
+    Thomsen's parameters. Values that no stable rock can have raise :class:`InputError`.
+    """
+
+    vp: float
+    vs: float
+    density: float
+    epsilon: float = 0.0
+    delta: float = 0.0
+    gamma: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("vp", "vs", "density"):
+            if not 0 < getattr(self, name) < np.inf:
+                raise InputError(f"{name} is {getattr(self, name):g}. Give a positive number.")
+        if 3 * self.vp**2 <= 4 * self.vs**2:
+            raise InputError(
+                f"vp {self.vp:g} and vs {self.vs:g} give a negative bulk modulus. "
+                "vp must exceed 1.155 times vs; check that they are not swapped."
+            )
+        if not is_stable(self.stiffness()):
+            raise InputError(
+                f"epsilon {self.epsilon:g}, delta {self.delta:g} and gamma {self.gamma:g} describe no "
+                f"stable rock with vp/vs {self.vp / self.vs:.2f}. Give fractions such as 0.12, not per cent."
+            )
+
+    @property
+    def shear_ratio(self) -> float:
+        """g = (Vs/Vp)², vertically."""
+        return (self.vs / self.vp) ** 2
+
+    def stiffness(self) -> Floats:
+        """The 6×6 stiffness in Pa, from Thomsen's exact definitions."""
+        c33, c44 = self.density * self.vp**2, self.density * self.vs**2
+        c11, c66 = c33 * (1 + 2 * self.epsilon), c44 * (1 + 2 * self.gamma)
+        square = (c33 - c44) * (c33 * (1 + 2 * self.delta) - c44)
+        c13 = np.sqrt(square) - c44 if square >= 0 else np.nan
+        c = np.diag(np.array([c11, c11, c33, c44, c44, c66], dtype=float))
+        c[0, 1] = c[1, 0] = c11 - 2 * c66
+        c[:2, 2] = c[2, :2] = c13
+        return c
+
+
+def is_stable(stiffness: Floats) -> bool:
+    """Whether every matrix is finite and positive definite."""
+    return bool(np.isfinite(stiffness).all() and (np.linalg.eigvalsh(stiffness) > 0).all())
+
+
+def as_tensor(stiffness: Floats) -> Floats:
+    """The tensor c_ijkl, ``[..., 3, 3, 3, 3]``."""
+    return stiffness[..., _VOIGT[:, :, None, None], _VOIGT[None, None, :, :]]
+
+
+def rotate_stiffness(stiffness: ArrayLike, degrees: ArrayLike) -> Floats:
+    """Turn a rock clockwise about the vertical, with the Bond matrix."""
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    turn = np.zeros((*np.shape(cos), 3, 3))
+    turn[..., 0, 0] = turn[..., 1, 1] = cos
+    turn[..., 1, 0], turn[..., 0, 1], turn[..., 2, 2] = sin, -sin, 1
+    i, j = _FIRST[:, None], _SECOND[:, None]
+    bond = turn[..., i, _FIRST] * turn[..., j, _SECOND]
+    bond = bond + (_FIRST != _SECOND) * turn[..., i, _SECOND] * turn[..., j, _FIRST]
+    return bond @ np.asarray(stiffness, dtype=float) @ np.swapaxes(bond, -1, -2)
+
+
+def hti_parameters(stiffness: Floats) -> tuple[Floats, Floats, Floats]:
+    """Rüger's ε(v), δ(v) and γ of a rock whose symmetry axis is x1."""
+    c11, c33, c44, c55 = (stiffness[..., i, i] for i in (0, 2, 3, 4))
+    c13 = stiffness[..., 0, 2]
+    epsilon = (c11 - c33) / (2 * c33)
+    delta = ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
+    return epsilon, delta, (c44 - c55) / (2 * c55)
