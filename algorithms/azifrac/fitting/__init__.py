@@ -1,0 +1,1 @@
+"""Least-squares machinery shared by every method."""
