@@ -1,0 +1,1 @@
+"""Fractures from the variation of amplitude with azimuth."""

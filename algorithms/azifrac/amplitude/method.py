@@ -1,0 +1,111 @@
+"""What the amplitude methods have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from azifrac.amplitude.evidence import Evidence, sample_evidence
+from azifrac.amplitude.pooling import Pool, pooled_evidence
+from azifrac.amplitude.priors import Priors
+from azifrac.arrays import Core, Floats, Integers
+from azifrac.fitting.linear import Fit, LinearModel
+from azifrac.fitting.robust import stacks_needed, without_outliers
+from azifrac.layout import Layout
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to fit. ``rows`` are the stacks to use."""
+
+    rows: Integers
+    pool: Pool = field(default_factory=Pool)
+    robust: bool = False
+    priors: Priors = field(default_factory=Priors)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A block of float32 stacks, NaN where missing, with its samples laid out in one row per stack."""
+
+    data: Floats
+    shape: tuple[int, ...]
+    core: Core
+
+    @property
+    def core_shape(self) -> tuple[int, ...]:
+        return tuple(len(range(*part.indices(n))) for part, n in zip(self.core, self.shape, strict=True))
+
+    def crop(self, fit: Fit) -> Fit:
+        """The part of a fit that lies in the core."""
+        if self.core_shape == self.shape:
+            return fit
+        kept = [
+            np.ascontiguousarray(part.reshape(*part.shape[:-1], *self.shape)[(..., *self.core)]).reshape(
+                *part.shape[:-1], int(np.prod(self.core_shape))
+            )
+            for part in fit._replace(residuals=fit.residuals[:0])
+        ]
+        return Fit(*kept)
+
+
+class AmplitudeMethod(ABC):
+    """A method prepared for one layout. Call it with blocks of data.
+
+    ``unavailable`` says, for each output that the layout or the options cannot support, why not.
+    ``notes`` holds anything else that the user should be told.
+    """
+
+    def __init__(self, layout: Layout, options: Options, model: LinearModel) -> None:
+        self.used = layout.select(options.rows)
+        self.options = options
+        self.model = model
+        self.unavailable: dict[str, str] = {}
+        self.notes: list[str] = []
+        if options.robust and len(self.used) < stacks_needed(model):
+            self.notes.append(
+                f"robust=yes has no effect: telling an outlier from the fit takes {stacks_needed(model)} "
+                f"stacks, and {len(self.used)} are in use."
+            )
+
+    @property
+    def can_see_azimuth(self) -> bool:
+        """Whether the layout separates the variation with azimuth from that with angle."""
+        return bool(self.model.supported[self.model.system.first_pair])
+
+    def __call__(self, data: Floats, core: Core, wanted: Collection[str]) -> dict[str, Floats]:
+        """The wanted outputs in the core of float32 ``data[stack, inline, crossline, sample]``."""
+        flat = np.ascontiguousarray(data).reshape(data.shape[0], -1)
+        if self.options.robust:
+            flat = without_outliers(self.model, flat)
+        samples = Samples(flat, data.shape[1:], core)
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            outputs = self.compute(samples, wanted)
+        shape = samples.core_shape
+        return {name: outputs[name].reshape(shape) for name in wanted if name not in self.unavailable}
+
+    @abstractmethod
+    def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
+        """At least the wanted outputs, flat, for the samples of the core."""
+
+    def gather(
+        self, samples: Samples, trend_model: LinearModel, model: LinearModel | None = None
+    ) -> tuple[Fit, Fit, Evidence]:
+        """Fit the models and pool their evidence.
+
+        ``trend_model`` gives the intercept, and also the azimuthal terms unless ``model`` does.
+        Returns the two fits and the evidence, all for the core.
+        """
+        pool = self.options.pool
+        fit = (model or trend_model).fit(samples.data, keep_residuals=bool(pool))
+        trend = trend_model.fit(samples.data) if model else fit
+        evidence = pooled_evidence(fit, trend, samples.shape, samples.core, pool) if pool else None
+        fit = samples.crop(fit)
+        trend = samples.crop(trend) if model else fit
+        return trend, fit, sample_evidence(fit, trend) if evidence is None else evidence
+
+    def withhold(self, names: Collection[str], reason: str) -> None:
+        """Record that some outputs cannot be given. The first reason stands."""
+        for name in names:
+            self.unavailable.setdefault(name, reason)

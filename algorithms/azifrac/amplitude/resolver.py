@@ -1,0 +1,119 @@
+"""Which of the two symmetry planes is the strike.
+
+Turning the fractures by 90° flips r2 and keeps r4. Reversing the polarity, or moving to another lobe of
+the wavelet, flips r2, r4 and the intercept together. The two candidates are weighed by likelihood, and
+nothing in the weighing depends on polarity, lobe or scale:
+
+1. Only one candidate gives r2(θ) and r4(θ) the shape of a signature. This fourth-order evidence needs
+   far angles, and is weak for dry cracks, whose r4 is near zero.
+2. ``fluid``, ``vp_vs`` and ``rock`` narrow the signatures down.
+3. The sign rule: for a fractured layer between unfractured ones, the response has the sign of the
+   intercept if the layer is hard, and the opposite sign if it is soft.
+4. ``prior_strike`` favours the nearer candidate.
+"""
+
+import math
+
+import numpy as np
+
+from azifrac.amplitude.axis import Response
+from azifrac.amplitude.evidence import Evidence
+from azifrac.amplitude.models import response_metric
+from azifrac.amplitude.priors import Priors
+from azifrac.amplitude.signatures import Signatures, build_signatures
+from azifrac.arrays import Floats
+from azifrac.axes import wrap_axis
+from azifrac.compiled import kernel
+from azifrac.fitting.small import dot, invert, times
+from azifrac.fitting.statistics import student_factor
+from azifrac.layout import Layout
+
+#: The log odds for a candidate that lies along ``prior_strike``: a prior that is good to about 25°.
+PRIOR_LOG_ODDS = 4.0
+
+#: The degrees of freedom of the likelihood. Its heavy tails keep data that fit no signature, such as
+#: two fracture sets, from giving great odds to the less bad candidate.
+_TAILS = 14
+
+
+class Resolver:
+    """The odds that the data and the rocks give, for one layout."""
+
+    def __init__(self, layout: Layout, priors: Priors) -> None:
+        self.signatures = build_signatures(priors, layout)
+        self.metric = response_metric(layout)
+
+    def log_odds(self, response: Response, evidence: Evidence) -> Floats:
+        """The log odds that the azimuth of ``response`` is the fracture normal and not the strike."""
+        out = np.zeros(evidence.noise.size)
+        noise = evidence.noise * student_factor(evidence.freedom)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            polarity = evidence.intercept / np.sqrt(noise * evidence.intercept_variance)
+        _weigh(response, noise, np.nan_to_num(polarity), self.signatures, self.metric, out)
+        return out
+
+
+def choose_strike(
+    axis: Floats, log_odds: Floats | float, prior_strike: float | None, usual: Floats | bool
+) -> tuple[Floats, Floats]:
+    """The strike and the confidence in it, from the log odds that ``axis`` is the fracture normal.
+
+    Where the odds are even, ``usual`` says whether to take it so.
+    """
+    odds = np.broadcast_to(log_odds, axis.shape)
+    if prior_strike is not None:
+        odds = odds - PRIOR_LOG_ODDS * np.cos(2 * np.radians(axis - prior_strike))
+    is_normal = np.where(np.abs(odds) > 1e-6, odds > 0, usual)
+    confidence = 1 / (1 + np.exp(-np.minimum(np.abs(odds), 50.0)))
+    return wrap_axis(axis + 90.0 * is_normal), np.where(np.isnan(axis), np.nan, confidence)
+
+
+@kernel
+def _weigh(
+    response: Response, noise: Floats, polarity: Floats, signatures: Signatures, metric: Floats, out: Floats
+) -> None:
+    y, c = response.factors, response.covariance
+    shape, scatter = signatures.shape, signatures.scatter
+    for at in range(out.size):
+        power = 0.0
+        for a in range(3):
+            for b in range(3):
+                power += y[a, at] * metric[a, b] * y[b, at]
+        if not (power > 0.0 and noise[at] > 0.0):
+            continue
+        size, level = np.sqrt(power), noise[at] / power
+        # An undetermined factor is given no part in the signature, and unit variance.
+        k1, k2 = np.float64(c[1, 1, at] > 0.0), np.float64(c[2, 2, at] > 0.0)
+        positive = math.erf(polarity[at] / math.sqrt(2.0))
+        as_normal, as_strike = 0.0, 0.0
+        for flip in (1.0, -1.0):
+            seen = (flip * y[0, at] / size, flip * y[1, at] / size, y[2, at] / size)
+            total = 0.0
+            for k in range(shape.shape[0]):
+                precision, determinant = invert(
+                    (
+                        level * c[0, 0, at] + scatter[k, 0, 0],
+                        level * c[0, 1, at] + k1 * scatter[k, 0, 1],
+                        level * c[0, 2, at] * flip + k2 * scatter[k, 0, 2],
+                        level * c[1, 1, at] + k1 * scatter[k, 1, 1] + (1.0 - k1),
+                        level * c[1, 2, at] * flip + k1 * k2 * scatter[k, 1, 2],
+                        level * c[2, 2, at] + k2 * scatter[k, 2, 2] + (1.0 - k2),
+                    )
+                )
+                expected = (shape[k, 0], k1 * shape[k, 1], k2 * shape[k, 2])
+                lever = times(precision, expected)
+                information, match = dot(lever, expected), dot(lever, seen)
+                misfit = max(dot(seen, times(precision, seen)) - match * match / information, 0.0)
+                # The size of the response is unknown, and is integrated out.
+                tail = 1.0 / (1.0 + misfit / _TAILS)
+                likelihood = signatures.weight[k] * tail ** (_TAILS // 2 + 1) / np.sqrt(determinant * information)
+                if signatures.agreement[k] != 0.5:
+                    same_sign = positive * math.erf(match / np.sqrt(2.0 * information))
+                    likelihood *= 1.0 + (2.0 * signatures.agreement[k] - 1.0) * same_sign
+                total += likelihood
+            if flip > 0.0:
+                as_normal = total
+            else:
+                as_strike = total
+        if as_normal > 0.0 and as_strike > 0.0:
+            out[at] = np.log(as_normal / as_strike)
