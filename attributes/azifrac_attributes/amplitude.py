@@ -1,0 +1,58 @@
+"""What the amplitude attributes share: their settings, and the way from those to a method."""
+
+from collections.abc import Callable, Mapping
+
+from azifrac import InputError, Layout
+from azifrac.amplitude.method import AmplitudeMethod, Options
+from azifrac.amplitude.pooling import Pool
+from azifrac.amplitude.priors import Priors
+from azifrac.amplitude.signatures import check_rocks
+from azifrac.arrays import Floats
+from azifrac_attributes.common import MIN_ANGLE, PRIOR_STRIKE, STEPOUT, WINDOW, stacks_in_use
+from odplugin.contract import Block, Job, Output, Plan, Setting
+
+ROBUST = Setting("robust", "Leave out outlying stacks, sample by sample", "choice", "no", choices=("no", "yes"))
+VP_VS = Setting("vp_vs", "Vp/Vs of the reservoir, when there is no rock", range=(1.3, 4.0))
+FLUID = Setting(
+    "fluid", "What fills the fractures; gas counts as dry", "choice", "unknown", choices=("unknown", "wet", "dry")
+)
+RESERVOIR = Setting(
+    "reservoir",
+    "Impedance of the fractured layer against its neighbours",
+    "choice",
+    "unknown",
+    choices=("unknown", "soft", "hard"),
+)
+ROCK = Setting("rock", "A rock file that describes the reservoir and its cap", "rock")
+INTERFACE = Setting("interface", "Which side of the reservoir the event is", "choice", "top", choices=("top", "base"))
+
+GRADIENT_ANISO = Output(
+    "gradient_aniso", "B_ani: the AVO gradient across the fractures less that along them", "amplitude"
+)
+WEAKNESS_NORMAL = Output("weakness_normal", "Contrast in normal weakness, times the wavelet", "amplitude")
+WEAKNESS_TANGENTIAL = Output("weakness_tangential", "Contrast in tangential weakness, times the wavelet", "amplitude")
+CRACK_DENSITY = Output("crack_density", "Hudson's crack density; holds on the named interface only", range=(0, 0.15))
+
+
+def amplitude_settings(max_angle: Setting) -> tuple[Setting, ...]:
+    return (MIN_ANGLE, max_angle, WINDOW, STEPOUT, ROBUST, VP_VS, FLUID, RESERVOIR, PRIOR_STRIKE, ROCK, INTERFACE)
+
+
+def prepare_method(job: Job, method: Callable[[Layout, Options], AmplitudeMethod], angles_needed: int) -> Plan:
+    settings, rows = job.settings, stacks_in_use(job, angles_needed)
+    priors = Priors(*(settings[name] for name in ("vp_vs", "fluid", "reservoir", "prior_strike", "rock", "interface")))
+    notes = check_rocks(priors, job.layout.select(rows))
+    pool = Pool(int(settings["window"] / 2 / job.sample_step + 0.5), settings["stepout"])
+    if settings["window"] and not pool.samples:
+        notes.append(f"window={settings['window']:g} is shorter than a sample ({job.sample_step:g}) and has no effect.")
+    prepared = method(job.layout, Options(rows, pool, settings["robust"] == "yes", priors))
+    if not prepared.can_see_azimuth:
+        raise InputError(
+            "these stacks cannot tell a change with azimuth from a change with angle. "
+            "Add stacks, so that some angle has three azimuths."
+        )
+    return Plan(prepared, pool.samples, pool.bins, prepared.unavailable, [*notes, *prepared.notes])
+
+
+def compute_method(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:
+    return plan.state(block.data, block.core, job.outputs)

@@ -1,0 +1,34 @@
+"""The ``ruger`` attribute."""
+
+from collections.abc import Mapping
+
+from azifrac.amplitude.ruger import Ruger
+from azifrac.arrays import Floats
+from azifrac_attributes.amplitude import GRADIENT_ANISO, amplitude_settings, compute_method, prepare_method
+from azifrac_attributes.common import COMMON_OUTPUTS, NEAR_MAX_ANGLE
+from odplugin.contract import Attribute, Block, Job, Output, Plan, hookimpl
+
+
+@hookimpl
+def azifrac_describe() -> Attribute:
+    return Attribute(
+        "ruger",
+        "Rüger's near-offset method: the AVO gradient against azimuth. Needs three azimuths and two angles.",
+        outputs=(
+            *COMMON_OUTPUTS,
+            Output("intercept", "A: the amplitude at normal incidence", "amplitude"),
+            Output("gradient_iso", "B_iso: the AVO gradient along the fractures", "amplitude"),
+            GRADIENT_ANISO,
+        ),
+        settings=amplitude_settings(NEAR_MAX_ANGLE),
+    )
+
+
+@hookimpl
+def azifrac_prepare(job: Job) -> Plan:
+    return prepare_method(job, Ruger, angles_needed=2)
+
+
+@hookimpl
+def azifrac_compute(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:
+    return compute_method(job, plan, block)

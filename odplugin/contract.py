@@ -1,0 +1,122 @@
+"""The hooks that an attribute implements, and what passes through them.
+
+An attribute is a module with the three functions at the end of this file, each marked ``@hookimpl`` and
+listed in the entry-point group ``azifrac``. A hook may leave out the arguments that it does not use.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pluggy
+
+from azifrac import Layout
+from azifrac.arrays import Core, Floats, Integers
+
+hookspec = pluggy.HookspecMarker("azifrac")
+hookimpl = pluggy.HookimplMarker("azifrac")
+
+Kind = Literal["number", "integer", "choice", "text", "file", "rock"]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One setting, as the command line, OpendTect's panel and the reference all show it.
+
+    ``kind`` decides what the attribute receives: a float, an int, one of ``choices``, a string, a
+    ``Path``, or the contents of a file of that kind. A ``default`` of None makes the setting optional,
+    and None is then what arrives when it is not given. ``range`` includes both ends.
+    """
+
+    name: str
+    help: str
+    kind: Kind = "number"
+    default: float | str | None = None
+    unit: str = ""
+    range: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Output:
+    """One output volume. An ``axis`` is a direction in degrees that repeats over its ``range``."""
+
+    name: str
+    help: str
+    unit: str = ""
+    range: tuple[float, float] | None = None
+    axis: bool = False
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """What an attribute is. OpendTect stores outputs by position, so add new ones only at the end."""
+
+    name: str
+    help: str
+    outputs: Sequence[Output]
+    settings: Sequence[Setting] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to prepare for.
+
+    ``settings`` holds a checked value for every declared setting, and ``outputs`` the names wanted.
+    ``sample_step`` is in ms or, if ``depth``, in the unit of the depth axis.
+    """
+
+    layout: Layout
+    settings: Mapping[str, Any]
+    outputs: tuple[str, ...]
+    sample_step: float
+    depth: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A prepared attribute.
+
+    ``state`` is the attribute's own, and is shared by threads: computing must not change it. A result
+    may depend on ``margin`` samples above and below, None meaning the whole trace, and on ``stepout``
+    bins each side. ``unavailable`` maps outputs that this job cannot support to the reason; they come
+    out undefined. The user is told the reasons and the ``notes`` once.
+    """
+
+    state: Any = None
+    margin: int | None = 0
+    stepout: int = 0
+    unavailable: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Block:
+    """Traces to compute, with their context.
+
+    ``data[stack, inline, crossline, sample]`` is float32, with NaN wherever a sample is missing.
+    ``core`` slices its last three axes to the part whose results are wanted; around that lie the
+    plan's margin and stepout, NaN beyond the survey. ``inlines`` and ``crosslines`` number the bins,
+    and ``start`` is the time or depth of the first sample.
+    """
+
+    data: Floats
+    core: Core
+    inlines: Integers
+    crosslines: Integers
+    start: float
+
+
+@hookspec(firstresult=True)
+def azifrac_describe() -> Attribute:  # type: ignore[empty-body]
+    """Declare the attribute's name, settings and outputs."""
+
+
+@hookspec(firstresult=True)
+def azifrac_prepare(job: Job) -> Plan:  # type: ignore[empty-body]
+    """Do, once, all that depends only on the job. Raise ``azifrac.InputError`` to refuse it."""
+
+
+@hookspec(firstresult=True)
+def azifrac_compute(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:  # type: ignore[empty-body]
+    """Return each wanted and available output for ``block.core``, with NaN where it is undefined."""

@@ -1,0 +1,1 @@
+"""Finds attributes, checks their settings and feeds them blocks, for every front end alike."""

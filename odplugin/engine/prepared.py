@@ -1,0 +1,114 @@
+"""An attribute made ready for one job: the one path from any front end to the hooks."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from azifrac import InputError, Layout
+from azifrac.arrays import Floats, Integers
+from azifrac.missing import CONTEXT, mark_missing
+from odplugin.contract import Attribute, Block, Job, Plan
+from odplugin.engine.registry import Plugin
+from odplugin.engine.settings import Surroundings, parse_settings
+from odplugin.wording import at_place, listed, quoted, suggestion
+
+#: An attribute is handed about this many samples per stack at a time, which bounds its working memory.
+SAMPLES_AT_ONCE = 32_768
+
+
+def choose_outputs(attribute: Attribute, names: Iterable[str] | None) -> tuple[str, ...]:
+    """The named outputs in the attribute's order, or all of them."""
+    declared = [output.name for output in attribute.outputs]
+    if names is None:
+        return tuple(declared)
+    wanted = {name.strip().lower() for name in names} - {""}
+    for name in sorted(wanted - set(declared)) or ([] if wanted else [""]):
+        raise InputError(f"{attribute.name} has no output {quoted(name)}. {suggestion(name, declared)}")
+    return tuple(name for name in declared if name in wanted)
+
+
+class Prepared:
+    """Checks the settings, prepares the attribute, and then computes traces."""
+
+    def __init__(
+        self,
+        plugin: Plugin,
+        layout: Layout,
+        settings: Mapping[str, Any],
+        sample_step: float,
+        *,
+        outputs: Iterable[str] | None = None,
+        depth: bool = False,
+        around: Surroundings | None = None,
+    ) -> None:
+        if not 0 < sample_step < np.inf:
+            raise InputError(f"The sample step is {sample_step:g}. Give a positive number of ms.")
+        self.plugin, around = plugin, around or Surroundings()
+        values = parse_settings(plugin.attribute, settings, around)
+        self.job = Job(layout, values, choose_outputs(plugin.attribute, outputs), float(sample_step), depth)
+        name = plugin.attribute.name
+        with at_place(f"{name} on {around.stacks}" if around.stacks else name):
+            self.plan: Plan = plugin.hooks.azifrac_prepare(job=self.job) or Plan()
+
+    @property
+    def reach(self) -> int | None:
+        """How many raw samples above and below a result depends on, or None for the whole trace."""
+        return None if self.plan.margin is None else self.plan.margin + CONTEXT
+
+    def warnings(self) -> list[str]:
+        """Why some of the wanted outputs will be undefined, one sentence per reason."""
+        by_reason: dict[str, list[str]] = {}
+        for name in self.job.outputs:
+            if name in self.plan.unavailable:
+                by_reason.setdefault(self.plan.unavailable[name], []).append(name)
+        return [f"{listed(names)} will be undefined: {reason}." for reason, names in by_reason.items()]
+
+    def compute(self, raw: Floats, inlines: Integers, crosslines: Integers, start: float, wanted: range) -> Floats:
+        """Compute the ``wanted`` samples of ``raw[stack, inline, crossline, sample]``.
+
+        ``raw`` is the input as stored, with the plan's stepout all round, and its first sample lies
+        at ``start``. The result is float32 ``[output, inline, crossline, sample]`` without the
+        stepout, NaN where undefined.
+        """
+        margin, rim = self.plan.margin, self.plan.stepout
+        bins = (raw.shape[1] - 2 * rim, raw.shape[2] - 2 * rim)
+        out = np.empty((len(self.job.outputs), *bins, len(wanted)), np.float32)
+        length = len(wanted)
+        if margin is not None:
+            length = max(SAMPLES_AT_ONCE // (raw.shape[1] * raw.shape[2]), 8 * margin, 64)
+            length = -(-len(wanted) // max(round(len(wanted) / length), 1))
+        for first in range(wanted.start, wanted.stop, length):
+            stop = min(first + length, wanted.stop)
+            low, high = (0, raw.shape[3]) if margin is None else (first - margin, stop + margin)
+            core = (slice(rim, rim + bins[0]), slice(rim, rim + bins[1]), slice(first - low, stop - low))
+            block = Block(_marked(raw, low, high), core, inlines, crosslines, start + low * self.job.sample_step)
+            self._store(block, out[..., first - wanted.start : stop - wanted.start])
+        return out
+
+    def _store(self, block: Block, out: Floats) -> None:
+        results = self.plugin.hooks.azifrac_compute(job=self.job, plan=self.plan, block=block)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for name, target in zip(self.job.outputs, out, strict=True):
+                if name in self.plan.unavailable:
+                    target[...] = np.nan
+                elif results is None or np.shape(results.get(name)) != target.shape:
+                    raise InputError(
+                        f"The attribute {self.plugin.attribute.name} gave no {name} of shape {target.shape}. "
+                        "This is a fault in the attribute: tell its authors."
+                    )
+                else:
+                    target[...] = results[name]
+            out[~(np.abs(out) < 1e30)] = np.nan
+
+
+def _marked(raw: Floats, low: int, high: int) -> Floats:
+    """Samples ``low`` to ``high`` with NaN where missing, beyond the ends of the traces too."""
+    count = raw.shape[3]
+    first, stop = max(low - CONTEXT, 0), min(high + CONTEXT, count)
+    if 2 * (stop - first) > count:
+        first, stop = 0, count  # copying out a long piece would cost more than it saves
+    data = mark_missing(raw[..., first:stop], slice(max(low, 0) - first, min(high, count) - first))
+    if low < 0 or high > count:
+        data = np.pad(data, [(0, 0)] * 3 + [(max(-low, 0), max(high - count, 0))], constant_values=np.nan)
+    return data

@@ -1,0 +1,76 @@
+"""Finds attributes through the entry-point group ``azifrac``."""
+
+import re
+from dataclasses import dataclass
+from importlib.metadata import EntryPoint, entry_points
+
+import pluggy
+
+from azifrac import InputError
+from odplugin import contract
+from odplugin.contract import Attribute
+from odplugin.wording import quoted, suggestion
+
+GROUP = "azifrac"
+
+# Names become file names, flags and fields of OpendTect's panel.
+_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """One attribute's declaration and its hooks."""
+
+    attribute: Attribute
+    hooks: pluggy.HookRelay
+
+
+def installed_names() -> list[str]:
+    """The names of the installed attributes, without loading any."""
+    return sorted({point.name for point in entry_points(group=GROUP)})
+
+
+def load(name: str) -> Plugin:
+    """Load one attribute. Each is loaded alone, so that a broken one cannot stop the others."""
+    points = {point.value: point for point in entry_points(group=GROUP, name=name.strip().lower())}
+    if not points:
+        raise InputError(f"There is no attribute {quoted(name)}. {suggestion(name, installed_names())}")
+    if len(points) > 1:
+        raise InputError(f"Two packages offer the attribute {name}: {' and '.join(points)}. Uninstall one.")
+    (point,) = points.values()
+    try:
+        return _register(point)
+    except Exception as error:
+        raise InputError(
+            f"The attribute {point.name} ({point.value}) cannot be loaded: {type(error).__name__}: {error}. "
+            "Reinstall the package that provides it."
+        ) from error
+
+
+def load_all() -> tuple[list[Plugin], list[str]]:
+    """Every attribute that loads, and the complaint about each that does not."""
+    plugins, complaints = [], []
+    for name in installed_names():
+        try:
+            plugins.append(load(name))
+        except InputError as error:
+            complaints.append(str(error))
+    return plugins, complaints
+
+
+def _register(point: EntryPoint) -> Plugin:
+    manager = pluggy.PluginManager(GROUP)
+    manager.add_hookspecs(contract)
+    manager.register(point.load(), point.name)
+    manager.check_pending()
+    for hook in ("azifrac_describe", "azifrac_compute"):
+        if not getattr(manager.hook, hook).get_hookimpls():
+            raise TypeError(f"it has no {hook} marked with @hookimpl")
+    attribute = manager.hook.azifrac_describe()
+    if attribute.name != point.name:
+        raise TypeError(f"it calls itself {attribute.name}, unlike its entry point")
+    for names in ([attribute.name], [o.name for o in attribute.outputs], [s.name for s in attribute.settings]):
+        for name in names:
+            if not _NAME.fullmatch(name) or names.count(name) > 1:
+                raise TypeError(f"the name {quoted(name)} must be unique, of small letters, digits and _")
+    return Plugin(attribute, manager.hook)

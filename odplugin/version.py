@@ -1,0 +1,5 @@
+"""The installed version of azifrac."""
+
+from importlib.metadata import version
+
+VERSION = version("azifrac")
