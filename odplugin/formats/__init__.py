@@ -1,0 +1,1 @@
+"""The files that azifrac reads and writes."""

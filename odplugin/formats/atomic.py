@@ -1,0 +1,144 @@
+"""Writes files so that they are either whole or absent."""
+
+import os
+import shutil
+import sys
+import uuid
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from pathlib import Path
+from types import TracebackType
+from typing import BinaryIO, Self
+
+from azifrac import InputError
+
+#: Results grow in this sub-folder, under names that no program takes for a finished file.
+UNFINISHED = "unfinished"
+_LOCK = "lock"
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace ``path`` in one step, keeping its permissions. Text is written as UTF-8."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        with draft.open("xb") as file:
+            file.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def lock(path: Path, busy: str) -> BinaryIO:
+    """Open and lock a file until it is closed or the process ends, however that comes."""
+    file = path.open("ab")
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        file.close()
+        raise InputError(busy) from None
+    except OSError:
+        pass  # some network file systems have no locks
+    return file
+
+
+class OutputFolder:
+    """A set of files that appear in a folder together, once all are whole.
+
+    Use it in a ``with`` block, and write each of ``names`` to its :meth:`draft`. The last name marks
+    the set as finished: an older one is removed first, and the new one arrives last.
+    """
+
+    def __init__(self, folder: Path, names: Collection[str], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+        self.folder, self.names, self.overwrite = folder, list(names), overwrite
+        self.drafts = folder / UNFINISHED
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file. Give a folder for the results.")
+        sources = {_identity(path) for path in inputs}
+        for name in self.names:
+            target = folder / name
+            if target.exists() and _identity(target) in sources:
+                raise InputError(f"{target} is one of the inputs, and would be replaced. Choose another folder.")
+            if target.is_dir():
+                raise InputError(f"{target} is a folder, where a file must go. Move it, or choose another folder.")
+        self._check_vacant()
+
+    def _check_vacant(self) -> None:
+        for name in reversed(self.names):
+            if not self.overwrite and (self.folder / name).exists():
+                raise InputError(
+                    f"{self.folder / name} exists. Choose another folder, or add --overwrite to replace it."
+                )
+
+    def require_space(self, size: int) -> None:
+        """Refuse now what would fill the disk later."""
+        existing = next(path for path in (self.folder.resolve(), *self.folder.resolve().parents) if path.exists())
+        free = shutil.disk_usage(existing).free
+        if size > free:
+            raise InputError(
+                f"The results need {size / 1e9:,.1f} GB, and the disk of {self.folder} has {free / 1e9:,.1f} GB "
+                "free. Make room, choose another disk, or ask for less."
+            )
+
+    def draft(self, name: str) -> Path:
+        return self.drafts / f"{name.replace('/', '+').replace('.', '_')}.part"
+
+    def write_text(self, name: str, text: str) -> None:
+        self.draft(name).write_bytes(text.encode("utf-8", "replace"))
+
+    def __enter__(self) -> Self:
+        self._created = not self.folder.exists()
+        self.drafts.mkdir(parents=True, exist_ok=True)
+        busy = f"Another azifrac is writing to {self.folder}. Wait for it, or choose another folder."
+        self._lock = lock(self.drafts / _LOCK, busy)
+        try:
+            self._check_vacant()
+        except InputError:
+            self._release(discard=False)
+            raise
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        try:
+            if error is None:
+                self._publish()
+        finally:
+            self._release(discard=True)
+
+    def _publish(self) -> None:
+        for name in self.names:
+            with self.draft(name).open("r+b") as file:
+                os.fsync(file.fileno())
+        (self.folder / self.names[-1]).unlink(missing_ok=True)
+        for name in self.names:
+            (self.folder / name).parent.mkdir(exist_ok=True)
+            os.replace(self.draft(name), self.folder / name)
+
+    def _release(self, discard: bool) -> None:
+        for leftover in self.drafts.glob("*.part") if discard else ():
+            with suppress(OSError):
+                leftover.unlink()
+        self._lock.close()
+        with suppress(OSError):
+            (self.drafts / _LOCK).unlink()
+            self.drafts.rmdir()
+            if self._created:
+                self.folder.rmdir()  # fails, as it should, unless nothing was written
+
+
+def _identity(path: Path) -> object:
+    with suppress(OSError):
+        status = path.stat()
+        if status.st_ino:
+            return status.st_dev, status.st_ino
+    return path.resolve()

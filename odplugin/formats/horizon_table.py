@@ -1,0 +1,20 @@
+"""Writes values on a horizon as text that OpendTect imports."""
+
+import io
+from collections.abc import Mapping
+
+import numpy as np
+
+from azifrac.arrays import Floats, Integers
+
+
+def format_horizon(place: Mapping[str, Floats | Integers], z: Floats, data: Mapping[str, Floats] | None = None) -> str:
+    """The layout of OpendTect's own exports: X, Y, inline, crossline, Z and any data, with 1e30 for holes."""
+    data = data or {}
+    out = io.StringIO()
+    out.write("# " + "\t".join(f'"{name}"' for name in ("X", "Y", "Inline", "Crossline", "Z", *data)) + "\n")
+    out.write("# - - - - - - - - - -\n")
+    values = np.column_stack([place["x"], place["y"], place["inline"], place["crossline"], z, *data.values()])
+    formats = ["%.2f", "%.2f", "%d", "%d", "%.8g", *["%.6g"] * len(data)]
+    np.savetxt(out, np.where(np.isfinite(values), values, 1e30), formats, "\t")
+    return out.getvalue()

@@ -1,0 +1,72 @@
+"""Reads numbers as people type them."""
+
+import math
+import re
+import unicodedata
+from numbers import Real
+
+from azifrac import InputError
+from odplugin.wording import quoted
+
+Range = tuple[float, float]
+
+FOOT = 0.3048
+
+#: For each unit of ours, the other spellings and units that convert to it, with their factors.
+UNITS: dict[str, dict[str, float]] = {
+    "degrees": dict.fromkeys(("deg", "degs", "degree", "°", "o", "grados", "graden"), 1.0)
+    | dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi),
+    "ms": dict.fromkeys(("msec", "millisecond", "milliseconds"), 1.0)
+    | dict.fromkeys(("s", "sec", "second", "seconds"), 1000.0),
+    "m/s": dict.fromkeys(("m/sec", "mps", "ms-1"), 1.0)
+    | dict.fromkeys(("ft/s", "f/s", "ft/sec", "feet/s", "fps"), FOOT)
+    | {"km/s": 1000.0, "kft/s": 1000 * FOOT},
+    "kg/m3": {"k/m3": 1.0} | dict.fromkeys(("g/cm3", "g/cc", "g/c3", "gm/cc"), 1000.0),
+    "m": dict.fromkeys(("metre", "metres", "meter", "meters"), 1.0)
+    | dict.fromkeys(("ft", "f", "feet", "foot"), FOOT)
+    | {"km": 1000.0},
+}
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+_SPLIT = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:[eE][+-]?\d{1,3})?) *(.*)", re.DOTALL)
+_DASHES = str.maketrans("−–‒’", "---'")
+
+
+def unit_factor(given: str, unit: str) -> float | None:
+    """What to multiply by to turn ``given`` into our ``unit``; None if it is no such unit."""
+    spelling = unicodedata.normalize("NFKC", given).lower().replace(" ", "").replace("^", "").rstrip(".")
+    return 1.0 if spelling in ("", unit) else UNITS.get(unit, {}).get(spelling)
+
+
+def parse_quantity(value: object, unit: str = "", plausible: Range | None = None, factor: float = 1.0) -> float | None:
+    """A number in our ``unit``, or None if the value is not a finite number.
+
+    Text may carry its own unit; without one it is multiplied by ``factor``. Decimal commas and
+    thousands separators are understood. ``2,500`` can be either: the ``plausible`` range decides, and
+    if it cannot, that is an error.
+    """
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value) * factor if abs(value) < 1e300 else None  # type: ignore[operator]
+    text = unicodedata.normalize("NFKC", str(value)[:200]).translate(_DASHES).strip().lstrip("'")
+    parts = _SPLIT.fullmatch(text)
+    if not parts or (scale := unit_factor(parts[2], unit) if parts[2] else factor) is None:
+        return None
+    readings = [number * scale for number in _readings(parts[1]) if math.isfinite(number)]
+    if len(readings) < 2:
+        return readings[0] if readings else None
+    likely = [number for number in readings if plausible is None or plausible[0] <= number <= plausible[1]]
+    if len(likely) == 2 and "," in parts[1]:
+        raise InputError(
+            f"{quoted(value)} could be {readings[0] / scale:g} or {readings[1] / scale:g}. "
+            "Write it with a decimal point and no thousands separator."
+        )
+    return (likely or readings)[0]
+
+
+def _readings(digits: str) -> list[float]:
+    """The ways to read some digits: first with a decimal mark, then with thousands separators."""
+    found = [float(plain)] if _PLAIN.fullmatch(plain := digits.replace(",", ".")) else []
+    for separator, marks in ((",", "."), (".", ","), (" ", ".,"), ("'", ".,")):
+        if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({re.escape(separator)}\d{{3}})+([{marks}]\d*)?", digits):
+            found.append(float(digits.replace(separator, "").replace(",", ".")))
+    return found

@@ -1,0 +1,1 @@
+"""SEG-Y files, through segyio, with geometry taken from the trace headers alone."""

@@ -1,0 +1,87 @@
+"""Where the values that we need lie in a trace header."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import segyio
+
+from azifrac import InputError
+from azifrac.arrays import Floats, Integers
+from odplugin.formats.arguments import split_assignments
+from odplugin.formats.numbers import parse_quantity
+from odplugin.wording import quoted, suggestion
+
+HEADER_BYTES = 240
+
+_STARTS = sorted({int(field) for field in segyio.TraceField.enums()})
+
+#: The width of the standard field that starts at each byte.
+STANDARD_WIDTHS = {start: min(end - start, 4) for start, end in zip(_STARTS, [*_STARTS[1:], 241], strict=True)}
+
+
+@dataclass(frozen=True)
+class Field:
+    """A signed integer of ``width`` bytes from ``byte``, counted from 1.
+
+    A ``scale`` multiplies it, in place of any scalar that the header holds.
+    """
+
+    byte: int
+    width: int = 4
+    scale: float | None = None
+
+    def __str__(self) -> str:
+        return f"bytes {self.byte}-{self.byte + self.width - 1}"
+
+    def extract(self, headers: Integers, order: str) -> Integers:
+        """The field of each row of ``headers[trace, 240]``."""
+        raw = np.ascontiguousarray(headers[:, self.byte - 1 : self.byte - 1 + self.width])
+        return raw.view(f"{order}i{self.width}")[:, 0].astype(np.int64)
+
+
+Fields = dict[str, Field]
+
+DEFAULT_FIELDS: Fields = {
+    "inline": Field(189),
+    "crossline": Field(193),
+    "x": Field(181),
+    "y": Field(185),
+    "source_x": Field(73),
+    "source_y": Field(77),
+    "receiver_x": Field(81),
+    "receiver_y": Field(85),
+    "scalar": Field(71, 2),
+    "offset": Field(37),
+    "delay": Field(109, 2),
+}
+TRACE_KIND, SAMPLE_COUNT, SAMPLE_INTERVAL, TIME_SCALAR = Field(29, 2), Field(115, 2), Field(117, 2), Field(215, 2)
+
+
+def parse_fields(assignments: Iterable[str]) -> Fields:
+    """The default fields, changed by ``NAME=BYTE[:WIDTH[:SCALE]]``."""
+    fields = dict(DEFAULT_FIELDS)
+    for name, text in split_assignments(assignments, "--header").items():
+        if name not in fields:
+            raise InputError(f"--header has no field {quoted(name)}. {suggestion(name, fields)}")
+        fields[name] = parse_field(text, f"--header {name}")
+    return fields
+
+
+def parse_field(text: str, flag: str) -> Field:
+    """``BYTE[:WIDTH[:SCALE]]``. The width defaults to that of the standard field at the byte."""
+    parts = [parse_quantity(part) for part in text.split(":")]
+    if len(parts) <= 3 and all(parts) and parts[0] in range(1, HEADER_BYTES + 1):
+        byte = int(parts[0] or 0)
+        width = parts[1] if len(parts) > 1 else STANDARD_WIDTHS.get(byte, 4)
+        if width in (1, 2, 4) and byte + width - 1 <= HEADER_BYTES:
+            return Field(byte, int(width), parts[2] if len(parts) > 2 else None)
+    raise InputError(
+        f"{flag} is {quoted(text)}. Give BYTE, BYTE:WIDTH or BYTE:WIDTH:SCALE, "
+        "with a byte from 1 to 240 and a width of 1, 2 or 4."
+    )
+
+
+def apply_scalar(values: Integers, scalar: Integers) -> Floats:
+    """SEG-Y's rule: a positive scalar multiplies, a negative one divides, and zero leaves alone."""
+    return np.where(scalar < 0, values / np.maximum(-scalar, 1), values * np.maximum(scalar, 1.0))

@@ -1,0 +1,154 @@
+"""Writes IEEE-float SEG-Y, revision 1, in pieces that may arrive in any order."""
+
+import os
+import textwrap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import segyio
+from numpy.typing import ArrayLike
+
+from azifrac import InputError
+from azifrac.arrays import Floats, Integers
+from odplugin.formats.segy import headers
+from odplugin.formats.segy.headers import DEFAULT_FIELDS, HEADER_BYTES, Field
+from odplugin.version import VERSION
+
+#: The line of our text header by which a depth volume is known again.
+DEPTH_MARK = "Z domain: depth"
+
+_FILE_HEADER = 3600
+_MOST = 2**15 - 1
+_SEQUENCE, _ENSEMBLE, _COORDINATE_UNITS = (Field(1), Field(5)), Field(21), Field(89, 2)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The vertical axis: ``count`` samples from ``start``, ``step`` apart, in ms unless ``depth``."""
+
+    start: float
+    step: float
+    count: int
+    depth: bool = False
+
+    def __str__(self) -> str:
+        unit = "" if self.depth else " ms"
+        return f"{self.count} samples from {self.start:g} to {self.end:g}{unit}, every {self.step:g}{unit}"
+
+    @property
+    def end(self) -> float:
+        return self.start + (self.count - 1) * self.step
+
+    def times(self) -> Floats:
+        return self.start + self.step * np.arange(self.count)
+
+    def between(self, first: float, last: float) -> range:
+        """The samples from one time to another, both included."""
+        low, high = (np.clip((time - self.start) / self.step, -1, self.count) for time in (first, last))
+        return range(max(int(np.ceil(low - 1e-6)), 0), min(int(np.floor(high + 1e-6)) + 1, self.count))
+
+    def part(self, samples: range) -> "Sampling":
+        return Sampling(self.start + samples.start * self.step, self.step, len(samples), self.depth)
+
+
+@dataclass(frozen=True)
+class SegyWriter:
+    """The shape of some files to write. ``reach`` is the largest magnitude of any coordinate."""
+
+    sampling: Sampling
+    trace_count: int
+    reach: float
+    in_feet: bool = False
+
+    def __post_init__(self) -> None:
+        if self.sampling.count > 2 * _MOST or not 1 <= round(self.sampling.step * 1000) <= 2 * _MOST:
+            raise InputError(f"SEG-Y cannot hold {self.sampling}. Use fewer samples, or a finer step.")
+        self._delay()
+
+    @property
+    def trace_bytes(self) -> int:
+        return HEADER_BYTES + 4 * self.sampling.count
+
+    @property
+    def file_bytes(self) -> int:
+        return _FILE_HEADER + self.trace_count * self.trace_bytes
+
+    def create(self, path: Path, remarks: Iterable[str]) -> None:
+        """Write the file headers, and make room for the traces."""
+        spec = segyio.spec()
+        spec.format, spec.samples, spec.tracecount = 5, self.sampling.times(), self.trace_count
+        interval, names = round(self.sampling.step * 1000), segyio.BinField
+        with segyio.create(str(path), spec) as file:
+            file.text[0] = self._text(remarks)
+            file.bin.update(
+                {
+                    names.Traces: 1,
+                    names.AuxTraces: 0,
+                    names.Interval: interval,
+                    names.IntervalOriginal: interval,
+                    names.EnsembleFold: 1,
+                    names.SortingCode: 4,
+                    names.MeasurementSystem: 2 if self.in_feet else 1,
+                    names.SEGYRevision: 1,
+                    names.TraceFlag: 1,
+                }
+            )
+        os.truncate(path, self.file_bytes)
+
+    def trace_headers(self, numbers: Integers, values: Mapping[str, ArrayLike]) -> Integers:
+        """The bytes ``[trace, 240]`` for traces ``numbers``, with ``values`` in their default fields."""
+        divisor = next((d for d in (100, 10) if self.reach * d < 2**31 - 1), 1)
+        multiplier = 10 ** max(int(np.ceil(np.log10(max(self.reach, 1) / (2**31 - 2)))), 0)
+        delay, time_scalar = self._delay()
+        fields: dict[Field, ArrayLike] = {
+            **dict.fromkeys((*_SEQUENCE, _ENSEMBLE), numbers + 1),
+            headers.TRACE_KIND: 1,
+            DEFAULT_FIELDS["scalar"]: -divisor if divisor > 1 else multiplier,
+            _COORDINATE_UNITS: 1,
+            DEFAULT_FIELDS["delay"]: delay,
+            headers.TIME_SCALAR: time_scalar,
+            headers.SAMPLE_COUNT: self.sampling.count,
+            headers.SAMPLE_INTERVAL: round(self.sampling.step * 1000),
+        }
+        for name, value in values.items():
+            fields[DEFAULT_FIELDS[name]] = np.rint(np.multiply(value, divisor / multiplier if name[-1] in "xy" else 1))
+        raw = np.zeros((numbers.size, HEADER_BYTES), np.uint8)
+        for field, value in fields.items():
+            target = raw[:, field.byte - 1 : field.byte - 1 + field.width].view(f">i{field.width}")
+            target[:, 0] = np.asarray(value).astype(np.int64)
+        return raw
+
+    def write(self, path: Path, numbers: Integers, raw_headers: Integers, traces: Floats) -> None:
+        """Put ``traces[trace, sample]`` in their places; ``numbers`` must rise."""
+        records = np.empty((numbers.size, self.trace_bytes), np.uint8)
+        records[:, :HEADER_BYTES] = raw_headers
+        records[:, HEADER_BYTES:].view(">f4")[...] = traces
+        edges = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1), numbers.size]
+        with path.open("r+b") as file:
+            for first, stop in pairwise(edges):
+                file.seek(_FILE_HEADER + int(numbers[first]) * self.trace_bytes)
+                file.write(records[first:stop].data)
+
+    def _delay(self) -> tuple[int, int]:
+        """The first sample's time as a two-byte number and its scalar."""
+        for scalar, factor in ((1, 1), (-10, 10), (-100, 100), (-1000, 1000), (10, 0.1), (100, 0.01)):
+            value = self.sampling.start * factor
+            if abs(value) <= _MOST and abs(value - round(value)) < 1e-4:
+                return round(value), scalar
+        raise InputError(f"SEG-Y cannot hold a first sample at {self.sampling.start:g}. Start on a whole number.")
+
+    def _text(self, remarks: Iterable[str]) -> bytes:
+        lines = [piece for remark in remarks for piece in textwrap.wrap(remark, 76)][:30]
+        lines += [
+            f"Written by azifrac {VERSION}",
+            DEPTH_MARK if self.sampling.depth else "Z domain: two-way time",
+            str(self.sampling),
+            "Inline: bytes 189-192. Crossline: 193-196. X: 181-184. Y: 185-188.",
+            "Coordinate scalar: bytes 71-72. First sample: 109-110. IEEE floats.",
+        ]
+        lines += [""] * (38 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
+        text = "".join(f"C{number + 1:2d} {line}"[:80].ljust(80) for number, line in enumerate(lines))
+        return "".join(letter if " " <= letter <= "~" else "?" for letter in text).encode("ascii")

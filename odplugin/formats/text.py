@@ -1,0 +1,65 @@
+"""Reads text files as people save them."""
+
+import codecs
+import re
+from pathlib import Path
+
+from azifrac import InputError
+
+#: The code page taken when a file is not Unicode. It decides nothing but accented letters.
+LEGACY = "cp1252"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a]")
+
+
+def check_readable(path: Path) -> int:
+    """The size of a file, or a complaint if it is not there to read."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give a file.")
+        with path.open("rb"):
+            return path.stat().st_size
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def read_text(path: Path, what: str, megabytes: int = 4) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with ``\\n`` line ends.
+
+    ``what`` says what the file should be, as in "a stacks table".
+    """
+    size = check_readable(path)
+    if size > megabytes * 2**20:
+        raise InputError(f"{path} holds {size / 2**20:,.0f} MB, and {what} may hold {megabytes}. Is it the right file?")
+    raw = path.read_bytes()
+    if raw.startswith(_SPREADSHEETS):
+        raise InputError(f"{path} is a spreadsheet or an archive. Save it as CSV or text, and give that.")
+    text = _decode(raw)
+    if text is None or "\x00" in (text := text.rstrip("\x00")):
+        raise InputError(f"{path} is not text, so it cannot be {what}. Is it the right file?")
+    if not text.isascii() or "\x1a" in text:
+        text = _INVISIBLE.sub("", text)
+    if not text.strip():
+        raise InputError(f"{path} is empty. It should be {what}.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str | None:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    head = raw[:2000]
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        # Bytes that the code page leaves out are kept, so that a file name can be read in another.
+        return None if encoding else raw.decode(LEGACY, "surrogateescape")

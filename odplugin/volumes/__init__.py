@@ -1,0 +1,1 @@
+"""Runs an attribute over whole volumes, a block at a time."""

@@ -1,0 +1,89 @@
+"""What a SEG-Y file holds, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.missing import mark_missing
+from odplugin.formats.segy import guess
+from odplugin.formats.segy.headers import Field
+from odplugin.formats.segy.index import index_volume
+from odplugin.formats.segy.reader import SegyFile
+from odplugin.formats.segy.writer import Sampling
+from odplugin.reporting import Reporter
+from odplugin.volumes.bins import Bins
+from odplugin.wording import counted
+
+
+def describe_segy(file: SegyFile, reporter: Reporter) -> Iterator[str]:
+    """Lines about the file's sampling, amplitudes, bins and header fields."""
+    yield f"{file.path}: {counted(file.trace_count, 'trace')}, {file.description}"
+    yield from file.notes
+    try:
+        start = float(file.values(file.headers_at(file.spread(1)), "delay")[0])
+        yield f"Sampling:    {Sampling(start, file.sample_step(), file.samples)}"
+    except InputError as error:
+        yield f"Sampling:    {error}"
+    yield f"Amplitudes:  {_amplitudes(file)}"
+    try:
+        with reporter.stage("Reading headers", file.trace_count) as advance:
+            index, positions, _ = index_volume(file, advance)
+    except InputError as error:
+        yield f"Not a stack as it is read now. {error}"
+    else:
+        yield from _geometry(Bins.of(index.keys, positions), file)
+    yield from _headers(file)
+    text = [line for line in file.text_header() if len(line.strip()) > 4]
+    yield from ["", "Text header:", *(f"  {line}" for line in text)] if text else []
+
+
+def _amplitudes(file: SegyFile) -> str:
+    traces = file.spread(200)
+    data = np.empty((traces.size, file.samples), np.float32)
+    file.read_into(traces, slice(None), data)
+    live = (marked := mark_missing(data))[~np.isnan(marked)].astype(float)
+    seen = f"in {counted(traces.size, 'trace')} from all through the file"
+    if not live.size:
+        return f"every sample is missing {seen}"
+    return (
+        f"{live.min():.4g} to {live.max():.4g}, RMS {np.sqrt(np.mean(live**2)):.4g}, "
+        f"{1 - live.size / data.size:.0%} missing, {seen}"
+    )
+
+
+def _geometry(bins: Bins, file: SegyFile) -> Iterator[str]:
+    for label, (low, high), step in zip(("Inlines:   ", "Crosslines:"), bins.extent, bins.steps, strict=True):
+        yield f"{label}  {low} to {high}, step {step}"
+    yield f"Bins:        {len(bins):,} of the {bins.shape[0]:,} x {bins.shape[1]:,} in that range have a trace"
+    if grid := bins.grid:
+        unit = "ft" if file.in_feet else "m"
+        spacing = np.linalg.norm(grid.axes, axis=0) * bins.steps
+        bearing = np.degrees(np.arctan2(*grid.axes)).round(1) % 360
+        yield (
+            f"Grid:        inlines {spacing[0]:.4g} {unit} apart, rising towards {bearing[0]:.1f}°; "
+            f"crosslines {spacing[1]:.4g} {unit} apart, rising towards {bearing[1]:.1f}°"
+        )
+    else:
+        yield "Grid:        X and Y give none. Attributes do not need one, but maps do."
+
+
+def _headers(file: SegyFile) -> Iterator[str]:
+    values = guess.varying_fields(file, guess.sample_headers(file))
+    found: dict[str, Field] = {}
+    if lines := guess.guess_bin_fields(file):
+        found["inline"], found["crossline"] = lines
+        if coordinates := guess.guess_coordinate_fields(file, lines):
+            found["x"], found["y"] = coordinates
+    if values:
+        yield ""
+        yield "Header fields that vary, in a sample of the traces:"
+    for field, numbers in values.items():
+        roles = [f"read as {name}" for name, place in file.fields.items() if place.byte == field.byte]
+        roles += [f"looks like {name}" for name, place in found.items() if place == field]
+        yield f"  {field!s:14}{numbers.min():>12} to {numbers.max():<12}{', '.join(roles)}".rstrip()
+    changes = [f"--header {name}={place.byte}" for name, place in found.items() if place.byte != file.fields[name].byte]
+    if changes:
+        yield f"These options look right for this file: {' '.join(changes)}"
+    elif found:
+        yield "The header bytes in use look right."

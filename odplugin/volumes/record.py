@@ -1,0 +1,34 @@
+"""``run.json``: what was computed, from what, and how much of it is undefined."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from azifrac import InputError
+from odplugin.formats.text import read_text
+from odplugin.formats.versions import FORMATS, check_format
+from odplugin.version import VERSION
+from odplugin.wording import at_place
+
+RECORD = "run.json"
+
+
+def format_record(content: Mapping[str, Any]) -> str:
+    return json.dumps({"format": FORMATS["run record"], "version": VERSION, **content}, indent=1) + "\n"
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """The record of a finished run."""
+    path = folder / RECORD
+    if not path.is_file():
+        raise InputError(f"{folder} holds no {RECORD}, so no finished run. Give a folder that azifrac run wrote.")
+    try:
+        record = json.loads(read_text(path, "a run record"))
+        if not (isinstance(record["attribute"], str) and isinstance(record["outputs"], dict)):
+            raise TypeError
+    except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is damaged, or was not written by azifrac. Run the attribute again.") from None
+    with at_place(path):
+        check_format("run record", record.get("format", 1))
+    return record

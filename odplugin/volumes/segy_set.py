@@ -1,0 +1,135 @@
+"""Several post-stack SEG-Y files, matched bin by bin."""
+
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.arrays import Floats, Integers
+from odplugin.formats.segy.headers import DEFAULT_FIELDS, Fields
+from odplugin.formats.segy.index import TraceIndex, find_keys, index_volume
+from odplugin.formats.segy.reader import SegyFile
+from odplugin.formats.segy.writer import DEPTH_MARK, Sampling
+from odplugin.reporting import Reporter
+from odplugin.volumes.bins import Bins
+
+# SEG-Y has no flag for depth, but our own text headers and OpendTect's say so.
+_DEPTH = re.compile(rf"{DEPTH_MARK}|\bZ \((m|ft)\):")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says about SEG-Y files beyond what they say themselves."""
+
+    fields: Fields = field(default_factory=lambda: dict(DEFAULT_FIELDS))
+    sample_step: float | None = None
+    depth: bool = False
+
+
+class SegySet:
+    """Open files with the same sampling. Their bins may differ, and may come in any order.
+
+    Opening is quick and checks the file headers; :meth:`index` then scans the trace headers.
+    """
+
+    sampling: Sampling
+    bins: Bins
+
+    def __init__(self, paths: Sequence[Path], reading: Reading) -> None:
+        self.paths, self.reading = list(paths), reading
+        with ExitStack() as opened:
+            self.files = [opened.enter_context(SegyFile(path, reading.fields, reading.sample_step)) for path in paths]
+            first = self.files[0]
+            self.in_feet = first.in_feet
+            self.depth = reading.depth or any(_DEPTH.search(line) for line in first.text_header())
+            self.step = first.sample_step()
+            for file in self.files[1:]:
+                if (file.samples, file.sample_step()) != (first.samples, self.step):
+                    held, other = (f"{f.samples} samples every {f.sample_step():g} ms" for f in (file, first))
+                    raise InputError(_mismatch(file, held, first, other))
+            self._closing = opened.pop_all()
+        self.indexes: list[TraceIndex] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.close()
+
+    def index(self, reporter: Reporter) -> None:
+        """Find each file's bins. Files with the same bins in the same order share one index."""
+        distinct: list[TraceIndex] = []
+        with reporter.stage("Reading headers", sum(file.trace_count for file in self.files)) as advance:
+            for file in self.files:
+                index, positions, start = index_volume(file, advance)
+                sampling = Sampling(start, self.step, file.samples, self.depth)
+                if not self.indexes:
+                    self.sampling, self.bins = sampling, Bins.of(index.keys, positions)
+                elif sampling != self.sampling:
+                    raise InputError(_mismatch(file, sampling, self.files[0], self.sampling))
+                else:
+                    self._add_bins(file, index.keys, positions)
+                known = next((other for other in distinct if other.equals(index)), index)
+                if known is index:
+                    distinct.append(index)
+                self.indexes.append(known)
+        for file in self.files:
+            for note in file.notes:
+                reporter.note(note)
+        self._check_overlap(distinct)
+
+    def read(self, keys: Integers, samples: range) -> Floats:
+        """Float32 ``[file, *keys.shape, sample]``, with NaN where a file has no trace."""
+        out = np.empty((len(self.files), keys.size, len(samples)), np.float32)
+        found: dict[int, Integers] = {}
+        for file, index, target in zip(self.files, self.indexes, out, strict=True):
+            if id(index) not in found:
+                found[id(index)] = index.find(keys.ravel())
+            file.read_into(found[id(index)], slice(samples.start, samples.stop), target)
+        return out.reshape(len(self.files), *keys.shape, len(samples))
+
+    def _add_bins(self, file: SegyFile, keys: Integers, positions: Floats) -> None:
+        at = self.bins.find(keys)
+        known, shared = self.bins.positions[:, at[at >= 0]], positions[:, at >= 0]
+        placed = known.any(axis=0) & shared.any(axis=0)
+        if placed.any() and (grid := self.bins.grid):
+            apart = float(np.median(np.hypot(*(known - shared)[:, placed])))
+            if apart > 2 * np.max(np.linalg.norm(grid.axes, axis=0) * self.bins.steps):
+                raise InputError(
+                    f"{file.path} puts its bins about {apart:,.0f} units of X and Y from the same inlines and "
+                    f"crosslines of {self.paths[0]}. Export all the stacks on one grid, or name the right "
+                    "bytes with --header."
+                )
+        if (at < 0).any():
+            joined = np.concatenate([self.bins.keys, keys[at < 0]])
+            order = np.argsort(joined)
+            self.bins = Bins.of(joined[order], np.hstack([self.bins.positions, positions[:, at < 0]])[:, order])
+
+    def _check_overlap(self, distinct: list[TraceIndex]) -> None:
+        """Every file must be joined to every other through bins that files share."""
+        joined = [max(distinct, key=self.indexes.count)]
+        apart = [index for index in distinct if index is not joined[0]]
+        for reached in joined:
+            touching = [index for index in apart if (find_keys(reached.keys, index.keys) >= 0).any()]
+            joined += touching
+            apart = [index for index in apart if index not in touching]
+        if apart:
+            lone, usual = (
+                f"{self.paths[self.indexes.index(index)]} ({Bins.of(index.keys, np.zeros(0))})"
+                for index in (apart[0], joined[0])
+            )
+            raise InputError(
+                f"{lone} has no trace in common with {usual}. Check that they are of one survey, and see "
+                "with azifrac inspect that both keep inline and crossline in the same bytes."
+            )
+
+
+def _mismatch(file: SegyFile, held: object, first: SegyFile, other: object) -> str:
+    return (
+        f"{file.path} has {held}, but {first.path} has {other}. Export all the stacks with the same sampling and range."
+    )

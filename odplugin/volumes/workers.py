@@ -1,0 +1,40 @@
+"""Does pieces of work on every core."""
+
+import os
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(
+    work: Callable[[Piece], Result], pieces: Iterable[Piece], workers: int | None = None
+) -> Generator[tuple[Piece, Result], None, None]:
+    """Yield each piece with its result as it is finished.
+
+    The kernels release the interpreter's lock, so threads are enough. Only a few pieces wait at any
+    time, so that an error or Ctrl-C stops the work promptly.
+    """
+    workers = workers or usable_cores()
+    remaining = iter(pieces)
+    running: dict[Future[Result], Piece] = {}
+    pool = ThreadPoolExecutor(workers)
+    try:
+        while True:
+            for piece in islice(remaining, 2 * workers - len(running)):
+                running[pool.submit(work, piece)] = piece
+            if not running:
+                return
+            # Without a timeout, Windows does not deliver Ctrl-C to a waiting thread.
+            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
