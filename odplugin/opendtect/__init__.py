@@ -1,0 +1,1 @@
+"""The bridge to OpendTect and its External Attribute plugin."""

@@ -1,0 +1,158 @@
+"""An azifrac attribute for OpendTect's External Attribute plugin.
+
+Written by "azifrac opendtect install"; run that again rather than editing this file.
+
+OpendTect may start this script with any Python 3, so it uses the standard library alone and no recent
+syntax. It passes each trace on to the Python that azifrac is installed in. If that fails, it says why in
+the job's log and answers with undefined traces: were it to exit, OpendTect would store stale traces,
+replace the earlier cube with a cut-short one, and hang.
+"""
+
+import json
+import os
+import struct
+import subprocess
+import sys
+from typing import Any
+from urllib.parse import quote
+
+CONFIG = json.loads("{}")
+
+#: The exit code with which azifrac says that it has already logged why it stopped.
+EXPLAINED = 3
+
+SURVEY_HEADER = struct.Struct("<5i5fi")
+TRACE_HEADER = struct.Struct("<4i")
+UNDEFINED = struct.pack("<f", float("nan"))
+LARGEST_MESSAGE = 2**31
+
+
+def log(text: str) -> None:
+    try:
+        os.write(2, ("azifrac: " + text + "\n").encode("ascii", "backslashreplace"))
+    except OSError:
+        return
+
+
+def fill(stream: Any, target: memoryview) -> bool:
+    """Read until ``target`` is full. False if the stream ends first."""
+    while len(target):
+        count = stream.readinto(target)
+        if not count:
+            return False
+        target = target[count:]
+    return True
+
+
+def send(stream: Any, data: Any) -> None:
+    rest = memoryview(data)
+    while len(rest):
+        rest = rest[stream.write(rest) :]
+
+
+def message_sizes(survey: "tuple[Any, ...]", samples: int) -> "tuple[int, int]":
+    """The bytes of the traces that OpendTect sends for one position, and of the answer."""
+    return 4 * survey[0] * survey[1] * samples, 4 * survey[2] * samples
+
+
+class Worker:
+    """azifrac in its own Python, which speaks OpendTect's protocol after one line of JSON."""
+
+    def __init__(self, text: str) -> None:
+        self.process = None  # type: Any
+        environment = {key: value for key, value in os.environ.items() if not key.upper().startswith("PYTHON")}
+        environment.update(CONFIG["environment"])
+        try:
+            self.process = subprocess.Popen(
+                [CONFIG["python"], "-P", "-m", "odplugin.opendtect.serve"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                bufsize=0,
+                env=environment,
+                creationflags=0x08000000 if os.name == "nt" else 0,  # no console window
+            )
+        except (OSError, ValueError) as error:
+            self.complain("cannot be started ({})".format(error))
+        self.tell((json.dumps({"script": CONFIG, "text": text}) + "\n").encode("ascii"))
+
+    def tell(self, data: Any) -> None:
+        if self.process:
+            try:
+                send(self.process.stdin, data)
+            except OSError:
+                self.give_up()
+
+    def answer(self, reply: memoryview) -> bool:
+        if self.process and not fill(self.process.stdout, reply):
+            self.give_up()
+        return self.process is not None
+
+    def give_up(self) -> None:
+        process, self.process = self.process, None
+        if process:
+            try:
+                code = process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                code = None
+            if code != EXPLAINED:
+                self.complain("stopped with code {}".format(code))
+
+    def complain(self, what: str) -> None:
+        log(
+            "azifrac's Python, {}, {}. The output is undefined from here on. Install azifrac again if it was "
+            "moved or deleted, then repeat: azifrac opendtect install".format(CONFIG["python"], what)
+        )
+
+    def finish(self) -> None:
+        if self.process:
+            self.process.stdin.close()
+            self.process.wait()
+
+
+def compute(text: str, source: Any, sink: Any) -> None:
+    """Answer OpendTect until it ends this process or closes the pipe."""
+    worker = Worker(text)
+    opening = bytearray(SURVEY_HEADER.size)
+    if fill(source, memoryview(opening)[: CONFIG["header_bytes"]]):
+        worker.tell(opening)
+        relay(SURVEY_HEADER.unpack(opening), worker, source, sink)
+    worker.finish()
+
+
+def relay(survey: "tuple[Any, ...]", worker: Worker, source: Any, sink: Any) -> None:
+    header, body, reply = bytearray(TRACE_HEADER.size), bytearray(), bytearray()
+    while fill(source, memoryview(header)):
+        samples = TRACE_HEADER.unpack(header)[0]
+        incoming, outgoing = message_sizes(survey, samples)
+        if min(survey[:3]) < 1 or samples < 0 or max(incoming, outgoing) >= LARGEST_MESSAGE:
+            log("OpendTect sent something other than traces. Stop the job and run: azifrac opendtect doctor")
+            while source.read(65536):
+                continue
+            return
+        if len(body) != incoming:
+            body, reply = bytearray(incoming), bytearray(outgoing)
+        if not fill(source, memoryview(body)):
+            return
+        worker.tell(header)
+        worker.tell(body)
+        send(sink, reply if worker.answer(memoryview(reply)) else UNDEFINED * (outgoing // 4))
+
+
+def main(arguments: "list[str]") -> int:
+    if arguments[:1] in (["-g"], ["--getpar"]):
+        print(quote(json.dumps(CONFIG["declaration"], separators=(",", ":")), safe=""))
+    elif arguments[:1] in (["-c"], ["--compute"]):
+        with open(0, "rb", 0, closefd=False) as source, open(1, "wb", 0, closefd=False) as sink:
+            try:
+                compute(" ".join(arguments[1:]), source, sink)
+            except BrokenPipeError:
+                return 0  # OpendTect has gone
+    else:
+        log("choose this file as the script of an External Attribute in OpendTect.")
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,76 @@
+"""The bytes and the text that OpendTect's External Attribute plugin sends, decoded."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any, BinaryIO, NamedTuple
+from urllib.parse import unquote
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.arrays import Floats
+from odplugin.opendtect.launcher import SURVEY_HEADER, TRACE_HEADER, fill
+
+
+class SurveyHeader(NamedTuple):
+    """Sent once. ``z_step`` is the survey's, in s or depth units, and may not be that of the cubes."""
+
+    traces: int
+    inputs: int
+    outputs: int
+    inlines: int
+    crosslines: int
+    z_step: float
+    inline_distance: float
+    crossline_distance: float
+    z_factor: float
+    dip_factor: float
+    z_count: int
+
+
+class Position(NamedTuple):
+    """One position. ``first`` counts samples from Z = 0 to the first one past the margin."""
+
+    first: int
+    inline: int
+    crossline: int
+    data: Floats  # [input, inline, crossline, sample]
+
+
+def read_survey_header(stream: BinaryIO) -> SurveyHeader | None:
+    raw = bytearray(SURVEY_HEADER.size)
+    return SurveyHeader(*SURVEY_HEADER.unpack(raw)) if fill(stream, memoryview(raw)) else None
+
+
+def read_positions(stream: BinaryIO, survey: SurveyHeader) -> Iterator[Position]:
+    """Each position in turn, until the stream ends."""
+    header = bytearray(TRACE_HEADER.size)
+    while fill(stream, memoryview(header)):
+        samples, *where = TRACE_HEADER.unpack(header)
+        data = np.empty((survey.inputs, survey.inlines, survey.crosslines, samples), "<f4")
+        if not fill(stream, data.reshape(-1).view(np.uint8).data):
+            return
+        yield Position(where[0], where[1], where[2], data)
+
+
+def decode_parameters(text: str) -> dict[str, Any]:
+    """The declaration with the user's values, as it follows ``-c``."""
+    plain = unquote(text.strip().strip('"'), errors="replace")
+    # The host turns letters outside ASCII into junk that can break the JSON. The survey's names come
+    # last, and we can do without them.
+    for candidate in (plain, re.sub(r',\s*"Survey"\s*:.*', "}", plain, flags=re.DOTALL)):
+        try:
+            parameters = json.loads(candidate, strict=False)
+        except (ValueError, RecursionError):
+            continue
+        if isinstance(parameters, dict):
+            return parameters
+    raise InputError(
+        "The settings arrived damaged. Use only plain English letters in the attribute's fields, and no quotes."
+    )
+
+
+def mend_text(text: str) -> str:
+    """Undo the host's habit of turning one backslash into four."""
+    return text.replace("\\" * 4, "\\")
