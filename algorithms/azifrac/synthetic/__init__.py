@@ -1,0 +1,1 @@
+"""Synthetic seismic data from layered, fractured rocks."""

@@ -1,0 +1,91 @@
+"""The reflection coefficient of an interface in every stack and bin.
+
+Exact reflectivity is too slow to compute afresh for each trace. It is smooth in the two crack densities
+and periodic in azimuth and in the angle between the two strikes, so it is tabulated once over those that
+vary and then interpolated, to within about 1e-6.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from azifrac.arrays import Floats
+from azifrac.errors import InputError
+from azifrac.layout import Layout
+from azifrac.reflectivity.exact import exact_reflectivity
+from azifrac.reflectivity.linear import linear_reflectivity
+from azifrac.synthetic.earth import Layer
+
+_DENSITY_NODES, _TWIST_NODES, _AZIMUTHS = 6, 9, 13
+
+
+class Interface:
+    """The top of ``lower``, for the range of crack densities that the two layers hold."""
+
+    def __init__(self, upper: Layer, lower: Layer, layout: Layout, exact: bool = True) -> None:
+        self.layout = layout
+        self.ranges = [(float(layer.crack_density.min()), float(layer.crack_density.max())) for layer in (upper, lower)]
+        above, below = (_density_nodes(*limits) for limits in self.ranges)
+        twists: Floats = np.zeros(1)
+        if upper.crack_density.any() and lower.crack_density.any():
+            twist = _twist(upper, lower)
+            twists = np.arange(_TWIST_NODES) * 180 / _TWIST_NODES if np.ptp(twist) > 0 else twist[:1]
+        angles, where = np.unique(layout.band_angles(), return_inverse=True)
+        azimuths = np.arange(_AZIMUTHS) * 180 / _AZIMUTHS
+        reflectivity = exact_reflectivity if exact else linear_reflectivity
+        lower_stiffness = lower.stiffness(below[:, None], 90.0)[..., None, None, :, :]
+        table = np.array(
+            [
+                reflectivity(
+                    upper.stiffness(density, 90.0 + twists)[:, None, None],
+                    upper.rock.density,
+                    lower_stiffness,
+                    lower.rock.density,
+                    angles[:, None],
+                    azimuths,
+                )
+                for density in above
+            ]
+        )
+        if (critical := (np.abs(table.imag) > 1e-9).any(axis=(0, 1, 2, 4))).any():
+            raise InputError(
+                f"{angles[critical][0]:.1f}° is past the critical angle of its top. Use smaller angles or contrasts."
+            )
+        orders = 2 * np.arange(_AZIMUTHS // 2 + 1)
+        harmonics = np.fft.rfft(table.real) / _AZIMUTHS * np.where(orders > 0, 2, 1)
+        per_stack = layout.band_mean(np.moveaxis(harmonics, -1, -2)[..., where.reshape(len(layout), -1)])
+        #: [upper crack density, lower crack density, twist, harmonic, stack]
+        self.table = per_stack * np.sinc(np.outer(orders, layout.azimuth_width) / 360)
+        self.orders = orders
+
+    def coefficients(self, upper: Layer, lower: Layer) -> Floats:
+        """``[stack, bin]`` for the bins of these layers."""
+        above, below = (
+            _density_weights(layer.crack_density, *limits)
+            for layer, limits in zip((upper, lower), self.ranges, strict=True)
+        )
+        twist = np.ones((lower.strike.size, 1))
+        if (count := self.table.shape[2]) > 1:
+            lag = np.radians(2 * _twist(upper, lower)[:, None] - np.arange(count) * 360 / count)
+            twist = sum(np.cos(order * lag) for order in range(-(count // 2), count // 2 + 1)) / count
+        weights = np.einsum("na,nb,nc->nabc", above, below, twist)
+        harmonics = np.tensordot(weights, self.table, 3)
+        # The table is about the lower layer's fracture normal, or the upper's if only that has fractures.
+        strike = lower.strike if self.ranges[1][1] > 0 else upper.strike
+        turn = np.radians(self.layout.azimuth - (strike[:, None] - 90.0))
+        return np.sum(harmonics * np.exp(1j * self.orders[:, None] * turn[:, None]), axis=1).real.T
+
+
+def _twist(upper: Layer, lower: Layer) -> Floats:
+    return upper.strike - lower.strike
+
+
+def _density_nodes(low: float, high: float) -> Floats:
+    return np.array([low]) if low == high else low + (chebyshev.chebpts1(_DENSITY_NODES) + 1) / 2 * (high - low)
+
+
+def _density_weights(values: Floats, low: float, high: float) -> Floats:
+    """``[bin, node]``: the weights that interpolate from the nodes."""
+    if low == high:
+        return np.ones((values.size, 1))
+    nodes = chebyshev.chebvander(chebyshev.chebpts1(_DENSITY_NODES), _DENSITY_NODES - 1)
+    return chebyshev.chebvander(2 * (values - low) / (high - low) - 1, _DENSITY_NODES - 1) @ np.linalg.inv(nodes)

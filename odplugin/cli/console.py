@@ -1,0 +1,43 @@
+"""What the command line shows. Nothing here is read as markup, so users' text stays text."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from odplugin.reporting import Advance, Reporter
+from odplugin.wording import printable
+
+
+def say(text: str = "") -> None:
+    print(printable(text), flush=True)
+
+
+def complain(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def say_table(rows: Sequence[Sequence[object]]) -> None:
+    """Rows in aligned columns."""
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say("  " + "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+class ConsoleReporter(Reporter):
+    """Notes and progress on standard error: a bar on a terminal, a line per stage in a log."""
+
+    def show(self, text: str) -> None:
+        complain(f"Note: {text}")
+
+    @contextmanager
+    def stage(self, label: str, total: int) -> Iterator[Advance]:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        console = Console(stderr=True)
+        progress = Progress(
+            *Progress.get_default_columns(), console=console, transient=True, disable=not console.is_terminal
+        )
+        with progress:
+            task = progress.add_task(label, total=total)
+            yield lambda count: progress.advance(task, count)

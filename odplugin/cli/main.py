@@ -1,0 +1,75 @@
+"""The ``azifrac`` command: its sub-commands, and how any failure ends."""
+
+import errno
+import io
+import os
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from azifrac import InputError
+from odplugin.cli import opendtect, reference, synthetic, volumes
+from odplugin.cli.console import complain, say
+from odplugin.version import VERSION
+
+_PLAIN: dict[str, Any] = {
+    "no_args_is_help": True,
+    "add_completion": False,
+    "rich_markup_mode": None,
+    "pretty_exceptions_enable": False,
+}
+
+app = typer.Typer(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}, **_PLAIN)
+for command in (synthetic.demo, reference.attributes, volumes.inspect, volumes.run, synthetic.model):
+    app.command()(command)
+
+host = typer.Typer(help="Set azifrac up in OpendTect.", **_PLAIN)
+host.command()(opendtect.install)
+app.add_typer(host, name="opendtect")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"azifrac {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Map natural fractures from wide-azimuth P-wave seismic: how strong, which way, and how sure."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A failure ends in one message and a non-zero exit, never in a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows code page has no Greek
+    try:
+        app(arguments, prog_name="azifrac")
+    except Exception as error:
+        if os.environ.get("AZIFRAC_DEBUG"):
+            raise
+        complain(f"Error: {_explain(error)}")
+        sys.exit(1)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use fewer --workers or a smaller stepout."
+    if isinstance(error, OSError):
+        mend = "Check the path, and that no other program has the file open."
+        if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)):
+            mend = "Make room on the disk, and give the same command again."
+        place = error.filename2 or error.filename
+        return f"{f'{place}: ' if place else ''}{error.strerror or error}. {mend}"
+    return (
+        f"azifrac has a fault ({type(error).__name__}: {error}). "
+        "Please report it; with AZIFRAC_DEBUG=1 in the environment it shows where."
+    )

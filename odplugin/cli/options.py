@@ -1,0 +1,36 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from odplugin.formats.arguments import parse_range
+from odplugin.formats.numbers import Range
+
+Stacks = Annotated[Path, Argument(metavar="STACKS", help="The stacks table: file, azimuth and angle of each stack.")]
+Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files of the same names in the folder.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting; repeat for each. See azifrac attributes.")
+]
+Headers = Annotated[
+    list[str] | None,
+    Option(
+        "--header",
+        metavar="NAME=BYTE[:WIDTH[:SCALE]]",
+        help="Where a trace header value lies, such as inline=9; repeat for each. See azifrac inspect.",
+    ),
+]
+SampleStep = Annotated[
+    float | None, Option("--sample-step", metavar="MS", min=0.01, max=100, help="The true sample interval of the data.")
+]
+Inlines = Annotated[str | None, Option("--inlines", metavar="A:B", help="Only these inlines, both ends included.")]
+Crosslines = Annotated[str | None, Option("--crosslines", metavar="A:B", help="Only these crosslines.")]
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", min=1, max=1024, help="How many cores to use; by default all.")
+]
+
+
+def optional_range(text: str | None, flag: str, unit: str = "") -> Range | None:
+    return None if text is None else parse_range(text, flag, unit)

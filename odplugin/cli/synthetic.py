@@ -1,0 +1,37 @@
+"""The commands that make synthetic data."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from odplugin.cli import options
+from odplugin.cli.console import ConsoleReporter, say, say_table
+from odplugin.wording import counted
+
+
+def model(
+    model: Annotated[Path, Argument(metavar="MODEL", help="A model file in TOML.")],
+    out: options.Out,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Make synthetic stacks from a layered model, with its horizons and the true answers."""
+    from odplugin.modelling.model_file import read_model
+    from odplugin.modelling.stacks import write_model
+
+    earth = read_model(model)
+    write_model(earth, out, overwrite, ConsoleReporter())
+    say(f"Wrote {counted(len(earth.layout), 'synthetic stack')}, listed in {out / 'stacks.csv'}")
+
+
+def demo(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write.")] = Path("azifrac-demo"),
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Model a fractured shale, run the attributes on it, and compare them with the truth."""
+    from odplugin.modelling.demo import run_demo
+
+    rows, picture = run_demo(folder, overwrite, ConsoleReporter())
+    say("Errors against the synthetic truth, over the fractured bins:")
+    say_table(rows)
+    say(f"Open {picture}")

@@ -1,0 +1,88 @@
+"""The commands that look at SEG-Y files and compute from them."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from azifrac import InputError
+from odplugin.cli import options
+from odplugin.cli.console import ConsoleReporter, say, say_table
+from odplugin.cli.options import optional_range
+from odplugin.formats.arguments import split_assignments
+from odplugin.formats.segy.headers import parse_fields
+from odplugin.formats.segy.reader import SegyFile
+from odplugin.formats.stacks import read_stacks_table
+from odplugin.volumes import run as runner
+from odplugin.volumes.inspection import describe_segy
+from odplugin.volumes.segy_set import Reading
+from odplugin.wording import counted
+
+
+def run(
+    attribute: Annotated[str, Argument(metavar="ATTRIBUTE", help="One that azifrac attributes lists.")],
+    stacks: options.Stacks,
+    out: options.Out,
+    settings: options.Settings = None,
+    outputs: Annotated[str | None, Option(metavar="A,B", help="Only these outputs; by default all.")] = None,
+    time: Annotated[str | None, Option(metavar="A:B", help="Only these times in ms, both ends included.")] = None,
+    inlines: options.Inlines = None,
+    crosslines: options.Crosslines = None,
+    workers: options.Workers = None,
+    header: options.Headers = None,
+    sample_step: options.SampleStep = None,
+    depth: Annotated[bool, Option("--depth", help="The stacks are in depth, not time.")] = False,
+    undefined: Annotated[float, Option(metavar="VALUE", help="What undefined samples hold.")] = runner.UNDEFINED,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Compute an attribute from SEG-Y stacks, and write a SEG-Y volume for each output."""
+    if not (math.isnan(undefined) or abs(undefined) < 3.4e38):
+        raise InputError(f"--undefined {undefined:g} does not fit in SEG-Y. Give a smaller number, or nan.")
+    request = runner.Request(
+        attribute,
+        stacks,
+        out,
+        split_assignments(settings or []),
+        None if outputs is None else outputs.split(","),
+        optional_range(time, "--time", "ms"),
+        optional_range(inlines, "--inlines"),
+        optional_range(crosslines, "--crosslines"),
+        Reading(parse_fields(header or []), sample_step, depth),
+        undefined,
+        workers,
+        overwrite,
+    )
+    record = runner.run(request, ConsoleReporter())
+    samples = record["traces"] * record["sampling"]["count"]
+    say(f"Wrote {counted(len(record['outputs']), 'volume')} of {counted(record['traces'], 'trace')} to {out}")
+    say_table([(f"{name}.sgy", f"{count / samples:.1%} undefined") for name, count in record["undefined"].items()])
+
+
+def inspect(
+    file: Annotated[Path, Argument(metavar="FILE", help="A SEG-Y file, or a stacks table.")],
+    header: options.Headers = None,
+    sample_step: options.SampleStep = None,
+) -> None:
+    """Show what a file holds, and which header bytes look right."""
+    if file.is_dir() or file.suffix.lower() in (".csv", ".tsv", ".txt"):
+        _inspect_table(file)
+        return
+    with SegyFile(file, parse_fields(header or []), sample_step) as segy:
+        for line in describe_segy(segy, ConsoleReporter()):
+            say(line)
+
+
+def _inspect_table(path: Path) -> None:
+    table = read_stacks_table(path)
+    layout = table.layout
+    say(
+        f"{counted(len(layout), 'stack')} at {counted(layout.count_azimuths(), 'azimuth')} "
+        f"and {counted(layout.count_angles(), 'angle')}"
+    )
+    columns = (layout.azimuth, layout.angle, layout.azimuth_width, layout.angle_width, layout.fold)
+    rows = [
+        (f"{stack.name} {stack.component}".strip(), *(f"{value:g}" for value in values))
+        for stack, *values in zip(table.stacks, *columns, strict=True)
+    ]
+    say_table([("stack", "azimuth", "angle", "azimuth_width", "angle_width", "fold"), *rows])

@@ -1,0 +1,1 @@
+"""Synthetic data from model files, and the demo."""

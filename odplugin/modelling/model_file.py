@@ -1,0 +1,205 @@
+"""The model file: a layered earth, a survey over it, and the stacks to record."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from azifrac import InputError, Layout
+from azifrac.arrays import Booleans, Floats, Integers
+from azifrac.axes import wrap_axis
+from azifrac.grid import Grid
+from azifrac.layout import COLUMNS
+from azifrac.synthetic.earth import Layer
+from odplugin.formats.numbers import Range
+from odplugin.formats.rock import ROCK_KEYS, read_rock
+from odplugin.formats.segy.index import bin_keys, split_keys
+from odplugin.formats.segy.writer import Sampling
+from odplugin.formats.toml import Section, read_toml
+from odplugin.formats.wavelet import parse_ricker
+from odplugin.volumes.bins import Bins
+from odplugin.wording import at_place, quoted
+
+MOST_BINS, MOST_LAYERS, MOST_SAMPLES = 4_000_000, 50, 20_000
+
+_LINES = (1, 1_000_000)
+_SURVEY = ("inlines", "crosslines", "spacing", "origin", "bearing", "mirrored", "time", "sample_step")
+_STACKS = ("sectors", "azimuths", "angles", "azimuth_width", "angle_width")
+_SEISMIC = ("wavelet", "reflectivity", "noise", "seed", "dead_traces")
+_LAYER = ("name", *ROCK_KEYS, "top", "crack_density", "strike", "fluid", "aspect_ratio")
+_GAP = ("inlines", "crosslines", "azimuths", "angles")
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Stacks that have no traces over a rectangle of bins."""
+
+    inlines: Range
+    crosslines: Range
+    stacks: Booleans
+
+    def covers(self, inline: Integers, crossline: Integers) -> Booleans:
+        """``[stack, bin]``."""
+        inside = (inline >= self.inlines[0]) & (inline <= self.inlines[1])
+        return self.stacks[:, None] & inside & (crossline >= self.crosslines[0]) & (crossline <= self.crosslines[1])
+
+
+@dataclass(frozen=True)
+class Model:
+    path: Path
+    bins: Bins
+    sampling: Sampling
+    layout: Layout
+    names: tuple[str, ...]
+    layers: tuple[Layer, ...]
+    gaps: tuple[Gap, ...]
+    frequency: float
+    exact: bool
+    noise: float
+    dead_traces: float
+    seed: int
+
+
+def read_model(path: Path) -> Model:
+    top = read_toml(path, "model file", ("survey", "stacks", "seismic", "layer", "gap"))
+    survey, seismic = top.section("survey", _SURVEY), top.section("seismic", _SEISMIC, required=False)
+    bins, sampling = _read_bins(survey), _read_sampling(survey)
+    layout = _read_layout(top.section("stacks", _STACKS))
+    sections = top.sections("layer", _LAYER)
+    if not 2 <= len(sections) <= MOST_LAYERS:
+        raise InputError(f"{path} has {len(sections)} [[layer]] sections. Give 2 to {MOST_LAYERS}, from the top down.")
+    layers = [_read_layer(section, bins, at == 0) for at, section in enumerate(sections)]
+    for section, upper, lower in zip(sections[1:], layers, layers[1:], strict=False):
+        if (lower.top <= upper.top).any():
+            raise InputError(f"{section.place}: its top is not everywhere below that of the layer above. Mend top.")
+    with at_place(seismic.place):
+        frequency = parse_ricker(str(seismic.get("wavelet", "ricker:30")), sampling.step)
+    return Model(
+        path,
+        bins,
+        sampling,
+        layout,
+        _read_names(sections),
+        tuple(layers),
+        tuple(_read_gap(section, layout) for section in top.sections("gap", _GAP)),
+        frequency,
+        seismic.choice("reflectivity", ("exact", "linear"), "exact") == "exact",
+        seismic.number("noise", (0, 1), 0.0),
+        seismic.number("dead_traces", (0, 0.9), 0.0),
+        int(seismic.number("seed", (0, 2**32), 0)),
+    )
+
+
+def _ordered(section: Section, key: str, limits: Range, default: Range | None = None, unit: str = "") -> Range:
+    low, high = section.numbers(key, limits, default, unit, count=2)
+    if low > high:
+        raise InputError(f"{section.place}: {key} runs backwards. Put the smaller number first.")
+    return low, high
+
+
+def _read_bins(survey: Section) -> Bins:
+    inlines, crosslines = (
+        np.arange(int(low), int(high) + 1) for low, high in (_ordered(survey, key, _LINES) for key in _SURVEY[:2])
+    )
+    if inlines.size * crosslines.size > MOST_BINS:
+        raise InputError(f"{survey.place} has {inlines.size * crosslines.size:,} bins. The most is {MOST_BINS:,}.")
+    grid = Grid.oriented(
+        (inlines[0], crosslines[0]),
+        survey.numbers("origin", (-2e7, 2e7), (500_000, 4_000_000), "m", count=2),
+        survey.numbers("spacing", (0.5, 1000), (25, 25), "m", count=2),
+        survey.number("bearing", (-360, 360), 0.0, "degrees"),
+        survey.flag("mirrored"),
+    )
+    keys = bin_keys(inlines[:, None], crosslines).ravel()
+    return Bins(keys, np.array(grid.position(*split_keys(keys))), (1, 1))
+
+
+def _read_sampling(survey: Section) -> Sampling:
+    first, last = _ordered(survey, "time", (0, 20_000), unit="ms")
+    step = survey.number("sample_step", (0.1, 16), 4.0, "ms")
+    count = int((last - first) / step + 1e-6) + 1
+    if not 8 <= count <= MOST_SAMPLES:
+        raise InputError(
+            f"{survey.place}: time holds {count:,} samples. Give a range in ms that holds 8 to {MOST_SAMPLES:,}."
+        )
+    return Sampling(first, step, count)
+
+
+def _read_layout(stacks: Section) -> Layout:
+    if ("sectors" in stacks) == ("azimuths" in stacks):
+        raise InputError(f"{stacks.place} needs either sectors = 6 or azimuths = [0, 30, …], and not both.")
+    if "sectors" in stacks:
+        count = int(stacks.number("sectors", (1, 180)))
+        azimuths = [180 * sector / count for sector in range(count)]
+    else:
+        azimuths = stacks.numbers("azimuths", COLUMNS["azimuth"][:2], unit="degrees")
+    angles = stacks.numbers("angles", COLUMNS["angle"][:2], unit="degrees")
+    for name, values in (("azimuths", np.mod(azimuths, 360)), ("angles", angles)):
+        if np.unique(np.round(values, 2)).size < len(values):
+            raise InputError(f"{stacks.place}: {name} lists the same value twice. Remove one.")
+    widths = [stacks.number(name, COLUMNS[name][:2], 0.0, "degrees") for name in ("azimuth_width", "angle_width")]
+    with at_place(stacks.place):
+        return Layout(np.repeat(azimuths[:500], len(angles[:500])), np.tile(angles[:500], len(azimuths[:500])), *widths)
+
+
+def _read_names(sections: list[Section]) -> tuple[str, ...]:
+    names: list[str] = []
+    for at, section in enumerate(sections):
+        name = str(section.get("name", f"layer{at + 1}")).strip()
+        if not re.fullmatch(r"\w[\w -]{0,59}", name) or name.lower() in (other.lower() for other in names):
+            raise InputError(
+                f"{section.place}: the name {quoted(name)} becomes part of a file name. "
+                "Give each layer its own, of letters, digits, spaces, - and _."
+            )
+        names.append(name)
+    return tuple(names)
+
+
+def _read_layer(section: Section, bins: Bins, first: bool) -> Layer:
+    if first and "top" in section and section.get("top") != 0:
+        raise InputError(f"{section.place}: the first layer starts at time 0. Remove its top.")
+    top = np.zeros(len(bins)) if first else _spread(_control_points(section, "top", (1, 20_000), "ms"), bins)
+    density: Floats = np.zeros(len(bins))
+    strike: Floats = np.zeros(len(bins))
+    if "crack_density" in section:
+        density = _spread(_control_points(section, "crack_density", (0, 0.3)), bins).clip(min=0)
+        doubled = np.radians(2 * _control_points(section, "strike", (-360, 360), "degrees"))
+        strike = wrap_axis(np.degrees(np.arctan2(_spread(np.sin(doubled), bins), _spread(np.cos(doubled), bins))) / 2)
+    fluid: str | float = "dry"
+    if isinstance(section.get("fluid", "dry"), str):
+        fluid = section.choice("fluid", ("wet", "dry"), "dry")
+    else:
+        fluid = section.number("fluid", (1e4, 1e10), unit="Pa")
+    layer = Layer(read_rock(section), top, density, strike, fluid, section.number("aspect_ratio", (1e-6, 0.1), 0.001))
+    with at_place(section.place):
+        layer.stiffness(density.max())
+    return layer
+
+
+def _control_points(section: Section, key: str, limits: Range, unit: str = "") -> Floats:
+    """One number, or rows of numbers that span the inlines, with columns that span the crosslines."""
+    rows = section.get(key)
+    rows = rows if isinstance(rows, list) else [[rows]]
+    if not rows or not all(isinstance(row, list) and row and len(row) == len(rows[0]) for row in rows):
+        raise InputError(f"{section.place}: {key} must be one number, or rows of equal length as in [[1, 2], [3, 4]].")
+    return np.array([[section.checked(key, value, limits, unit) for value in row] for row in rows])
+
+
+def _spread(points: Floats, bins: Bins) -> Floats:
+    """Interpolate control points linearly to every bin."""
+    if np.ptp(points) == 0:
+        return np.full(len(bins), points[0, 0])
+    rows, columns = (
+        np.maximum(1 - np.abs(np.linspace(0, given - 1, count)[:, None] - np.arange(given)), 0)
+        for count, given in zip(bins.shape, points.shape, strict=True)
+    )
+    return (rows @ points @ columns.T).ravel()
+
+
+def _read_gap(section: Section, layout: Layout) -> Gap:
+    first, last = section.numbers("azimuths", (-360, 360), (0, 180), "degrees", count=2)
+    low, high = _ordered(section, "angles", (0, 90), (0, 90), "degrees")
+    span = 180 if last - first >= 180 else (last - first) % 180
+    stacks = ((layout.azimuth - first) % 180 <= span) & (layout.angle >= low) & (layout.angle <= high)
+    return Gap(_ordered(section, "inlines", _LINES, _LINES), _ordered(section, "crosslines", _LINES, _LINES), stacks)

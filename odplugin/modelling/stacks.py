@@ -1,0 +1,114 @@
+"""Writes a model's synthetic stacks, with its horizons and the true answers."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from azifrac.amplitude.priors import RockPair
+from azifrac.arrays import Floats, Integers
+from azifrac.reflectivity.linear import weakness_response
+from azifrac.rocks.fractures import HUDSON_LIMIT
+from azifrac.rocks.stiffness import hti_parameters
+from azifrac.synthetic.amplitudes import Interface
+from azifrac.synthetic.traces import band_limited_noise, render_events
+from odplugin.formats.atomic import OutputFolder
+from odplugin.formats.horizon_table import format_horizon
+from odplugin.formats.rock import format_rock_file
+from odplugin.formats.segy.index import split_keys
+from odplugin.formats.segy.writer import SegyWriter
+from odplugin.formats.stacks import format_stacks_table, stack_names
+from odplugin.formats.table import format_rows
+from odplugin.modelling.model_file import Model
+from odplugin.reporting import Reporter
+from odplugin.volumes.workers import in_threads
+from odplugin.wording import at_place
+
+_BLOCK_VALUES = 1_000_000
+
+
+def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) -> None:
+    """Write the stacks and their table, a horizon for each layer's top, the truth and a rock file."""
+    names = [f"{name}.sgy" for name in stack_names(model.layout)]
+    texts = dict(companion_files(model, reporter))
+    texts["stacks.csv"] = format_stacks_table(names, model.layout)
+    folder = OutputFolder(out, [*names, *texts], overwrite, [model.path])
+    writer = SegyWriter(model.sampling, len(model.bins), model.bins.reach)
+    folder.require_space(len(names) * writer.file_bytes)
+    interfaces = []
+    for at, (upper, lower) in enumerate(zip(model.layers, model.layers[1:], strict=False)):
+        with at_place(f"{model.path}, layer {at + 2}"):
+            interfaces.append(Interface(upper, lower, model.layout, model.exact))
+
+    def work(numbers: Integers) -> None:
+        headers = writer.trace_headers(numbers, model.bins.header_values(numbers))
+        for name, traces in zip(names, _record(model, interfaces, numbers), strict=True):
+            writer.write(folder.draft(name), numbers, headers, traces)
+
+    size = max(_BLOCK_VALUES // (len(names) * model.sampling.count), 1)
+    blocks = (np.arange(first, min(first + size, len(model.bins))) for first in range(0, len(model.bins), size))
+    with folder:
+        for name, azimuth, angle in zip(names, model.layout.azimuth, model.layout.angle, strict=True):
+            writer.create(folder.draft(name), [f"Synthetic stack at azimuth {azimuth:g} and angle {angle:g} degrees"])
+        with reporter.stage("Modelling", len(model.bins)) as advance, closing(in_threads(work, blocks)) as finished:
+            for numbers, _ in finished:
+                advance(numbers.size)
+        for name, text in texts.items():
+            folder.write_text(name, text)
+
+
+def _record(model: Model, interfaces: list[Interface], numbers: Integers) -> Floats:
+    """The traces ``[stack, bin, sample]`` of some bins. Gaps and dead traces are zeros, as in real files."""
+    layers = [layer.at(numbers) for layer in model.layers]
+    events = [
+        (interface.coefficients(upper, lower), lower.top)
+        for interface, upper, lower in zip(interfaces, layers, layers[1:], strict=False)
+    ]
+    traces = render_events(events, model.sampling.times(), model.frequency)
+    stacks, _, samples = traces.shape
+    for at, number in enumerate(numbers.tolist()):
+        if model.noise:
+            noise = band_limited_noise((model.seed, number), stacks, samples, model.sampling.step, model.frequency)
+            traces[:, at] += model.noise * noise
+        if model.dead_traces:
+            traces[np.random.default_rng((model.seed, number, 1)).random(stacks) < model.dead_traces, at] = 0
+    for gap in model.gaps:
+        traces[gap.covers(*split_keys(model.bins.keys[numbers]))] = 0
+    return traces
+
+
+def true_answers(model: Model, at: int) -> dict[str, Floats]:
+    """What the attributes should find in one layer, for each bin."""
+    layer = model.layers[at]
+    normal, tangential = layer.weaknesses(layer.crack_density)
+    densities, which = np.unique(layer.crack_density, return_inverse=True)
+    delta = hti_parameters(layer.stiffness(densities))[1]
+    return {
+        "top": layer.top,
+        "base": model.layers[at + 1].top if at + 1 < len(model.layers) else np.full(layer.top.size, model.sampling.end),
+        "crack_density": layer.crack_density,
+        "strike": layer.strike,
+        "weakness_normal": normal,
+        "weakness_tangential": tangential,
+        "gradient_aniso": 2 * weakness_response(layer.rock.shear_ratio)[0] @ [normal, tangential],
+        "delta": delta[which],
+    }
+
+
+def companion_files(model: Model, reporter: Reporter) -> Iterator[tuple[str, str]]:
+    """The name and text of each horizon, of the table of true answers and of the rock file."""
+    place = model.bins.header_values(np.arange(len(model.bins)))
+    for name, layer in zip(model.names[1:], model.layers[1:], strict=True):
+        yield f"horizons/{name}.dat", format_horizon(place, layer.top)
+    fractured = [at for at, layer in enumerate(model.layers) if layer.crack_density.any()]
+    rows: list[tuple[object, ...]] = [("layer", *place, *true_answers(model, 0))]
+    for at in fractured:
+        columns = [column.tolist() for column in (*place.values(), *true_answers(model, at).values())]
+        rows += [(model.names[at], *row) for row in zip(*columns, strict=True)]
+        if model.layers[at].crack_density.max() > HUDSON_LIMIT + 1e-9:
+            reporter.note(f"The crack density of {model.names[at]} passes {HUDSON_LIMIT}, where Hudson's theory ends.")
+    yield "truth.csv", format_rows(rows)
+    if at := max(fractured, default=0):
+        rocks = RockPair(model.layers[at - 1].rock, model.layers[at].rock)
+        yield "rock.toml", format_rock_file(rocks, f"The synthetic layers {model.names[at - 1]} and {model.names[at]}.")
