@@ -1,0 +1,28 @@
+"""Fixtures for all the tests."""
+
+import pytest
+from hypothesis import settings
+
+pytest.register_assert_rewrite("support")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _messages_not_tracebacks(monkeypatch):
+    monkeypatch.delenv("AZIFRAC_DEBUG", raising=False)
+
+
+@pytest.fixture
+def survey(tmp_path):
+    """A few small stacks, which the test may change."""
+    from support import write_survey
+
+    return write_survey(tmp_path / "stacks")
+
+
+@pytest.fixture
+def out(tmp_path):
+    """A folder for results, which does not exist yet."""
+    return tmp_path / "out"

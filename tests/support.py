@@ -1,0 +1,293 @@
+"""What the tests share: small SEG-Y files, the command line, and a pretend OpendTect."""
+
+import io
+import json
+import os
+import struct
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote, unquote
+
+import numpy as np
+import pytest
+import segyio
+
+from azifrac import Layout
+from odplugin.cli.main import main
+from scenarios import compute, grid_layout
+
+DATA = Path(__file__).parent / "data"
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+#: Seconds after which a child process counts as hung. It allows for compiling the kernels.
+PATIENCE = 300
+
+SMALL = grid_layout(4, [10, 25])
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
+
+
+def shared(relative):
+    """A file or folder under ``../shared``; without it the test is skipped."""
+    if not (SHARED / relative).exists():
+        pytest.skip(f"../shared/{relative} is not beside this checkout")
+    return SHARED / relative
+
+
+def snapshot(folder):
+    """The bytes of every file under a folder."""
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def assert_same(found, expected):
+    """Two sets of outputs are equal, with NaN in the same places, and not all NaN."""
+    assert sorted(found) == sorted(expected)
+    for name in expected:
+        np.testing.assert_array_equal(found[name], expected[name], err_msg=name, strict=True)
+    assert any(np.isfinite(values).any() for values in expected.values())
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+def cli(*arguments):
+    """Run ``azifrac`` in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as stop:
+        main([str(argument) for argument in arguments])
+    return Result(stop.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def succeeds(*arguments):
+    result = cli(*arguments)
+    assert result.code == 0, result.err
+    return result
+
+
+def refused(*arguments):
+    """The one message of a command that must fail and leave its ``--out`` or ``--dir`` as it was."""
+    folders = [Path(arguments[at + 1]) for at, flag in enumerate(arguments) if flag in ("--out", "--dir")]
+    before = [(folder.exists(), snapshot(folder)) for folder in folders]
+    result = cli(*arguments)
+    assert result.code == 1, result
+    assert result.out == ""
+    (message,) = [line for line in result.err.splitlines() if not line.startswith("Note: ")]
+    assert message.startswith("Error: ")
+    assert "azifrac has a fault" not in message
+    assert [(folder.exists(), snapshot(folder)) for folder in folders] == before
+    return message
+
+
+def write_segy(path, traces, inline, crossline, *, step=4.0, start=0, sample_format=5, endian="big", headers=None):
+    """Write ``traces[trace, sample]`` with segyio. ``headers`` maps bytes to one value, or one per trace."""
+    spec = segyio.spec()
+    spec.format, spec.endian, spec.tracecount = sample_format, endian, len(traces)
+    spec.samples = start + step * np.arange(traces.shape[1])
+    x, y = position(np.asarray(inline), np.asarray(crossline))
+    fields = {189: inline, 193: crossline, 71: -10, 181: np.rint(10 * x), 185: np.rint(10 * y), 29: 1, 109: start}
+    fields |= {115: traces.shape[1], 117: round(1000 * step)} | (headers or {})
+    columns = {byte: np.broadcast_to(values, len(traces)) for byte, values in fields.items()}
+    with segyio.create(str(path), spec) as file:
+        for at, trace in enumerate(traces):
+            file.header[at] = {byte: int(values[at]) for byte, values in columns.items()}
+            file.trace[at] = np.array(trace, file.dtype)
+    return path
+
+
+def position(inline, crossline):
+    """The X and Y that :func:`write_segy` gives a bin."""
+    return 500_000.5 + 25.0 * inline, 6_000_000 + 12.5 * crossline
+
+
+def patch_bytes(path, byte, content):
+    """Overwrite part of a file, from a byte counted from 1."""
+    with path.open("r+b") as file:
+        file.seek(byte - 1)
+        file.write(content)
+
+
+def read_headers(path, *starts):
+    """For each starting byte, that field of every trace, as segyio reads it."""
+    with segyio.open(str(path), ignore_geometry=True) as file:
+        return [file.attributes(start)[:] for start in starts]
+
+
+def read_cube(path):
+    """``[inline, crossline, sample]`` through segyio, with NaN for 1e30 and for absent traces."""
+    (_, rows), (_, columns) = (np.unique(lines, return_inverse=True) for lines in read_headers(path, 189, 193))
+    with segyio.open(str(path), ignore_geometry=True) as file:
+        traces = file.trace.raw[:]
+    cube = np.full((rows.max() + 1, columns.max() + 1, traces.shape[1]), np.nan, np.float32)
+    cube[rows, columns] = np.where(traces == np.float32(1e30), np.nan, traces)
+    return cube
+
+
+def read_run(folder):
+    return json.loads((folder / "run.json").read_text(encoding="utf-8"))
+
+
+def read_results(folder):
+    return {name: read_cube(folder / f"{name}.sgy") for name in read_run(folder)["outputs"]}
+
+
+def write_table(path, names, layout):
+    rows = [f"{name},{a:g},{b:g}\n" for name, a, b in zip(names, layout.azimuth, layout.angle, strict=True)]
+    path.write_text("file,azimuth,angle\n" + "".join(rows), encoding="utf-8")
+    return path
+
+
+@dataclass
+class Survey:
+    """Stacks on disk, with the ``data[stack, inline, crossline, sample]`` that they were written from."""
+
+    folder: Path
+    layout: Layout
+    data: np.ndarray
+    inlines: np.ndarray
+    crosslines: np.ndarray
+    step: float = 4.0
+    start: int = 400
+
+    @property
+    def table(self):
+        return self.folder / "stacks.csv"
+
+    @property
+    def paths(self):
+        return [self.folder / f"stack{at}.sgy" for at in range(len(self.layout))]
+
+    @property
+    def bins(self):
+        """The inline and the crossline of each trace."""
+        return np.repeat(self.inlines, self.crosslines.size), np.tile(self.crosslines, self.inlines.size)
+
+    def write(self, stacks=None, traces=slice(None), **options):
+        """Write some stacks again, by default all, with some traces and the options of :func:`write_segy`."""
+        bins = [lines[traces] for lines in self.bins]
+        for at in range(len(self.layout)) if stacks is None else stacks:
+            flat = self.data[at].reshape(-1, self.data.shape[3])
+            write_segy(self.paths[at], flat[traces], *bins, **{"step": self.step, "start": self.start} | options)
+
+    def compute(self, attribute="ruger", **settings):
+        return compute(attribute, self.data, self.layout, self.step, start=self.start, **settings)
+
+    def run(self, out, *options, attribute="ruger", **settings):
+        """The volumes of ``azifrac run``."""
+        succeeds("run", attribute, self.table, "--out", out, *options, *set_options(settings))
+        return read_results(out)
+
+
+def set_options(settings):
+    return [f"--set={name}={value}" for name, value in settings.items()]
+
+
+def write_survey(folder, layout=SMALL, shape=(3, 4, 40), **sampling):
+    """Stacks of random amplitudes that follow Rüger's equation, with noise. Inlines step by 2."""
+    random = np.random.default_rng(7)
+    intercept, gradient, anisotropy, normal = random.standard_normal((4, *shape))
+    azimuth, angle = (np.radians(column)[:, None, None, None] for column in (layout.azimuth, layout.angle))
+    data = intercept + (gradient + anisotropy * np.cos(azimuth - 3 * normal) ** 2) * np.sin(angle) ** 2
+    data = (data + 0.01 * random.standard_normal(data.shape)).astype(np.float32)
+    survey = Survey(folder, layout, data, 100 + 2 * np.arange(shape[0]), 200 + np.arange(shape[1]), **sampling)
+    folder.mkdir(parents=True)
+    survey.write()
+    write_table(survey.table, [path.name for path in survey.paths], layout)
+    return survey
+
+
+def host_environment():
+    """What OpendTect gives a script: next to nothing, except on Windows."""
+    if os.name == "nt":
+        return dict(os.environ)
+    return {"IFS": " \t\n", "PATH": "/usr/bin:/bin:/usr/sbin:/sbin", "PYTHONPATH": "/opt/opendtect/bin/python"}
+
+
+def ask_declaration(script, python=(sys.executable,)):
+    """The finished process ``script -g``."""
+    return subprocess.run([*python, str(script), "-g"], env=host_environment(), capture_output=True, timeout=PATIENCE)
+
+
+class Host:
+    """A pretend OpendTect, which runs one job of an installed script as a child process.
+
+    ``values`` are what the user typed in the panel, by field. ``survey_step`` is the step that the
+    host claims, in ms, if it is not that of the cubes.
+    """
+
+    def __init__(self, script, survey, values=None, python=(sys.executable,), survey_step=None, depth=False):
+        self.survey, self.panel = survey, json.loads(unquote(ask_declaration(script, python).stdout.decode()))
+        for name, value in (values or {}).items():
+            self.panel[name]["Value"] = value
+        self.panel |= {"Survey": "Test", "SurveyDiskLocation": str(survey.folder), "InputNames": self.panel["Inputs"]}
+        self.margin = self.panel.get("ZSampMargin", {"Value": [0, 0]})["Value"]
+        self.stepout = self.panel.get("StepOut", {"Value": [0, 0]})["Value"]
+        self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
+        self.process = subprocess.Popen(
+            [*python, str(script), "-c", quote(json.dumps(self.panel, separators=(",", ":")), safe="")],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=host_environment(),
+            cwd=survey.folder,
+        )
+        self._watchdog = threading.Timer(PATIENCE, self.process.kill)
+        self._watchdog.start()
+        rows, columns = (2 * reach + 1 for reach in self.stepout)
+        counts = (rows * columns, len(survey.data), len(self.panel["Output"]), rows, columns)
+        factor = 1 if depth else 1000
+        step = (survey_step or survey.step) / factor
+        self.process.stdin.write(struct.pack("<5i5fi", *counts, step, 50, 12.5, factor, 1e6, survey.data.shape[3]))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, *_):
+        running = self.process.poll() is None
+        self._watchdog.cancel()
+        self.process.kill()
+        self.process.wait()
+        for stream in (self.process.stdin, self.process.stdout, self._log):
+            with suppress(OSError):
+                stream.close()
+        assert running or kind, "the script exited, which hangs OpendTect"
+
+    def log(self):
+        """The lines of the job's log so far."""
+        self._log.seek(0)
+        return self._log.read().decode("ascii").splitlines()
+
+    def ask(self, i, x, samples=None):
+        """The answer ``[output, sample]`` for a range of samples in the bin at these indices."""
+        data = np.nan_to_num(self.survey.data, nan=0.0)
+        samples, (above, below) = samples or range(data.shape[3]), self.margin
+        sent = np.arange(samples.start + above, samples.stop + below)
+        neighbours = [
+            data[:, a, b] if 0 <= a < data.shape[1] and 0 <= b < data.shape[2] else data[:, i, x]
+            for a in range(i - self.stepout[0], i + self.stepout[0] + 1)
+            for b in range(x - self.stepout[1], x + self.stepout[1] + 1)
+        ]
+        inside = sent.clip(0, data.shape[3] - 1)
+        body = np.where(inside == sent, np.stack(neighbours, axis=1)[..., inside], 0)
+        first = round(self.survey.start / self.survey.step) + samples.start
+        header = struct.pack("<4i", sent.size, first, self.survey.inlines[i], self.survey.crosslines[x])
+        self.process.stdin.write(header + body.astype("<f4").tobytes())
+        self.process.stdin.flush()
+        size = 4 * len(self.panel["Output"]) * sent.size
+        reply = self.process.stdout.read(size)
+        assert len(reply) == size, self.log()
+        return np.frombuffer(reply, "<f4").reshape(-1, sent.size)[:, -above : sent.size - below]
+
+    def volumes(self, samples=None):
+        """Each output over the whole survey, ``[inline, crossline, sample]``."""
+        rows, columns = self.survey.data.shape[1:3]
+        answers = np.array([[self.ask(i, x, samples) for x in range(columns)] for i in range(rows)])
+        return dict(zip(self.panel["Output"], np.moveaxis(answers, 2, 0), strict=True))
