@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from azifrac import InputError
 from odplugin.formats.numbers import Range, parse_quantity
-from odplugin.wording import quoted
+from odplugin.wording import at_place, quoted
 
 
 def split_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[str, str]:
@@ -22,7 +22,8 @@ def split_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[s
 
 def parse_range(text: str, flag: str, unit: str = "") -> Range:
     """``A:B`` with both ends included, or one number for a range of one."""
-    ends = [parse_quantity(part, unit) for part in text.split(":")]
+    with at_place(flag):
+        ends = [parse_quantity(part, unit) for part in text.split(":")]
     if len(ends) > 2 or ends[0] is None or ends[-1] is None:
         raise InputError(f"{flag} {quoted(text)} is not a range. Write FIRST:LAST, as in {flag} 100:250.")
     if ends[0] > ends[-1]:

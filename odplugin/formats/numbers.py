@@ -38,12 +38,14 @@ def unit_factor(given: str, unit: str) -> float | None:
     return 1.0 if spelling in ("", unit) else UNITS.get(unit, {}).get(spelling)
 
 
-def parse_quantity(value: object, unit: str = "", plausible: Range | None = None, factor: float = 1.0) -> float | None:
+def parse_quantity(
+    value: object, unit: str = "", plausible: Range | None = None, factor: float = 1.0, doubt_point: bool = False
+) -> float | None:
     """A number in our ``unit``, or None if the value is not a finite number.
 
     Text may carry its own unit; without one it is multiplied by ``factor``. Decimal commas and
     thousands separators are understood. ``2,500`` can be either: the ``plausible`` range decides, and
-    if it cannot, that is an error.
+    if it cannot, that is an error. With ``doubt_point`` the same goes for ``2.500``.
     """
     if isinstance(value, Real) and not isinstance(value, bool):
         return float(value) * factor if abs(value) < 1e300 else None  # type: ignore[operator]
@@ -51,14 +53,14 @@ def parse_quantity(value: object, unit: str = "", plausible: Range | None = None
     parts = _SPLIT.fullmatch(text)
     if not parts or (scale := unit_factor(parts[2], unit) if parts[2] else factor) is None:
         return None
-    readings = [number * scale for number in _readings(parts[1]) if math.isfinite(number)]
+    readings = [number * scale for number in _readings(parts[1]) if math.isfinite(number * scale)]
     if len(readings) < 2:
         return readings[0] if readings else None
     likely = [number for number in readings if plausible is None or plausible[0] <= number <= plausible[1]]
-    if len(likely) == 2 and "," in parts[1]:
+    if len(likely) == 2 and (doubt_point or "," in parts[1]):
         raise InputError(
             f"{quoted(value)} could be {readings[0] / scale:g} or {readings[1] / scale:g}. "
-            "Write it with a decimal point and no thousands separator."
+            "Write it with no thousands separator, and with more or fewer than three decimals."
         )
     return (likely or readings)[0]
 

@@ -55,6 +55,8 @@ def read_stacks_table(path: Path) -> StacksTable:
     """Read a stacks table, or the ``stacks.csv`` of a folder. The files that it lists are not opened."""
     if (path / "stacks.csv").is_file():
         path = path / "stacks.csv"
+    elif path.is_dir():
+        raise InputError(f"{path} is a folder that holds no stacks.csv. Give the stacks table itself.")
     if path.suffix.lower() in (".sgy", ".segy"):
         raise InputError(f"{path} is one stack. Give a table of all of them, with the columns file,azimuth,angle.")
     table = Table(path, "a stacks table", _COLUMNS, most_rows=MAX_STACKS)
@@ -85,7 +87,7 @@ def stack_names(layout: Layout) -> list[str]:
     """A name for each stack, such as ``az030_ang12.5``."""
     return [
         f"az{int(azimuth):03d}{f'{azimuth % 1:.3g}'[1:]}_ang{int(angle):02d}{f'{angle % 1:.3g}'[1:]}"
-        for azimuth, angle in zip((layout.azimuth % 360).round(2), layout.angle.round(2), strict=True)
+        for azimuth, angle in zip((layout.azimuth % 360).round(2) % 360, layout.angle.round(2), strict=True)
     ]
 
 
@@ -112,7 +114,8 @@ def _locate(folder: Path, stack: Stack) -> Path:
                 return path
 
     def folded(name: str) -> str:
-        return unicodedata.normalize("NFC", name).casefold()
+        visible = (letter for letter in name if unicodedata.category(letter) != "Cf")
+        return unicodedata.normalize("NFKC", "".join(visible)).casefold()
 
     path = folder / stack.name.replace("\\", "/")
     with suppress(OSError, ValueError):

@@ -18,6 +18,9 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 50
 _BLANKS = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_COMMENT = re.compile(r" *#([ #]|$)")
+# Numbers whose mark cannot be a thousands separator.
+_DECIMAL = re.compile(r"[+-]?(?![1-9]\d{0,2}[.,]\d{3}$)\d+([.,])\d+")
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,9 @@ class Row:
         """A cell's number in the column's unit. A blank cell is an error unless it has a default."""
         if default is not None and self.is_blank(name):
             return default
-        unit = self.table.columns[name].unit
+        unit, factor = self.table.columns[name].unit, self.table.factors.get(name, 1.0)
         with at_place(self.place):
-            number = parse_quantity(self.text(name), unit, plausible, self.table.factors.get(name, 1.0))
+            number = parse_quantity(self.text(name), unit, plausible, factor, self.table.doubt_point)
             if number is None:
                 held = quoted(self.text(name)) if self.text(name) else "empty"
                 raise InputError(f"{name} is {held}. Give a number{f' in {unit}' if unit else ''}.")
@@ -78,7 +81,7 @@ class Table:
         for number, cells in self._records(lines, first + 1, separator):
             if [cell.lower() for cell in cells] == [cell.lower() for cell in header]:
                 continue
-            if cells[0].startswith("#") and (len(cells) < len(self.positions) or cells[0][1:2] in ("", " ", "#")):
+            if cells[0].startswith("#") and (len(cells) < len(self.positions) or _COMMENT.match(cells[0])):
                 continue
             place = f"{path}, line {number}"
             if len(cells) > len(header):
@@ -92,6 +95,9 @@ class Table:
                 raise InputError(f"{path} has over {most_rows:,} rows, the most that {what} may have.")
         if not self.rows:
             raise InputError(f"{path} has a header and no rows. Add a row for each entry.")
+        marks = {found[1] for row in self.rows for cell in row.cells.values() if (found := _DECIMAL.fullmatch(cell))}
+        #: Whether the table may come from a locale in which 1.200 is twelve hundred.
+        self.doubt_point = "." not in marks and ("," in marks or separator == ";")
 
     def _find_header(self, lines: list[str], what: str) -> tuple[int, str, list[str]]:
         required = [column.name for column in self.columns.values() if column.required]
@@ -118,8 +124,7 @@ class Table:
         )
 
     def _example(self) -> list[str]:
-        last = max(at for at, column in enumerate(self.columns.values()) if column.required)
-        return [name for at, (name, c) in enumerate(self.columns.items()) if c.required or at == 0 <= last]
+        return [name for at, (name, column) in enumerate(self.columns.items()) if column.required or at == 0]
 
     def _match(self, cell: str) -> tuple[str, str] | None:
         """The column that a header cell names, and the unit that it gives."""
@@ -157,17 +162,21 @@ class Table:
         return positions
 
     def _records(self, lines: list[str], first: int, separator: str) -> Iterator[tuple[int, list[str]]]:
-        reader = _reader([f"{line}\n" for line in lines[first:]], separator)
+        # An open quote swallows every later line, even the empty one that is added here.
+        body = ["" if _COMMENT.match(line) else line for line in lines[first:]] + [""]
+        reader, end = _reader([f"{line}\n" for line in body], separator), 0
         try:
             for index, record in enumerate(reader):
-                cells = _trim(record)
+                if reader.line_num == len(body) > end + 1:
+                    raise csv.Error
+                cells, end = _trim(record), reader.line_num
                 if index == 0 and self._take_units(cells):
                     continue
                 if cells and not all(re.fullmatch(r"[-=: ]*", cell) for cell in cells):
-                    yield first + reader.line_num, cells
+                    yield first + end, cells
         except csv.Error:
             raise InputError(
-                f"{self.path}, line {first + reader.line_num}: a quote is not closed. Close or remove it."
+                f"{self.path}, line {first + end + 1}: a quote is not closed. Close or remove it."
             ) from None
 
     def _take_units(self, cells: list[str]) -> bool:

@@ -17,6 +17,7 @@ _MARKS = (
 )
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a]")
+_FENCE = re.compile(r"(?m)^```\w*[ \t]*(?=\r|$)")
 
 
 def check_readable(path: Path) -> int:
@@ -48,6 +49,8 @@ def read_text(path: Path, what: str, megabytes: int = 4) -> str:
         raise InputError(f"{path} is not text, so it cannot be {what}. Is it the right file?")
     if not text.isascii() or "\x1a" in text:
         text = _INVISIBLE.sub("", text)
+    if "```" in text:
+        text = _FENCE.sub("", text)  # copied along with an example in Markdown
     if not text.strip():
         raise InputError(f"{path} is empty. It should be {what}.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -61,5 +64,13 @@ def _decode(raw: bytes) -> str | None:
     try:
         return raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
+        return None if encoding else "".join(map(_decode_line, raw.splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    """A file that two programs have edited may hold lines in UTF-8 among lines in a code page."""
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
         # Bytes that the code page leaves out are kept, so that a file name can be read in another.
-        return None if encoding else raw.decode(LEGACY, "surrogateescape")
+        return line.decode(LEGACY, "surrogateescape")

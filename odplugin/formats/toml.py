@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from odplugin.wording import at_place, quoted, suggestion
 
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " ", "−": "-", "–": "-"})
 _BARE_VALUE = re.compile(r"(?m)^([ \t]*[\w-]+[ \t]*=[ \t]*)([^\s\"'\[{#][^\"\\#\n]*)")
+# A list such as [7,5, 12,5]: valid TOML, but hardly four numbers.
+_DECIMAL_COMMAS = re.compile(r"(?m)^[^#\n]*?(\[(?=[^]\n]*\d,\d) *-?\d+(,\d+)?(, +-?\d+(,\d+)?)+ *\])")
 
 
 class Section:
@@ -80,14 +83,18 @@ class Section:
 
 def read_toml(path: Path, kind: str, known: Collection[str]) -> Section:
     """The top level of a rock or model file, whose format version is checked."""
-    text = read_text(path, f"a {kind}")
+    text = unicodedata.normalize("NFC", read_text(path, f"a {kind}"))
+    if doubtful := _DECIMAL_COMMAS.search(text):
+        line = text.count("\n", 0, doubtful.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: {quoted(doubtful[1])} seems to hold decimal commas. "
+            "In a list, use decimal points, and put a space after every comma."
+        )
     try:
-        values = tomllib.loads(text)
+        values = _load(text)
     except (ValueError, RecursionError):
-        # Values such as 0,25 or 3.6 km/s or wet are not TOML, but their meaning is plain.
-        mended = _BARE_VALUE.sub(lambda found: f'{found[1]}"{found[2].strip()}" ', text.translate(_TYPOGRAPHY))
         try:
-            values = tomllib.loads(mended)
+            values = _load(_BARE_VALUE.sub(_quote_if_needed, text.translate(_TYPOGRAPHY)))
         except (ValueError, RecursionError) as error:
             raise InputError(
                 f"{path} is not a valid {kind}: {error}. It takes [sections] and lines of name = value."
@@ -96,3 +103,18 @@ def read_toml(path: Path, kind: str, known: Collection[str]) -> Section:
     with at_place(path):
         check_format(kind, parse_quantity(stated) or stated)
     return Section(values, str(path), [*known, "format"])
+
+
+def _load(text: str) -> dict[str, Any]:
+    values = tomllib.loads(text)
+    repr(values)  # fails, as a message about it would, on an integer of thousands of digits
+    return values
+
+
+def _quote_if_needed(line: re.Match[str]) -> str:
+    """Values such as 0,25 or 3.6 km/s or wet are not TOML, but their meaning is plain."""
+    try:
+        tomllib.loads(line[0])
+    except ValueError:
+        return f'{line[1]}"{line[2].strip()}" '
+    return line[0]
