@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from azifrac.arrays import Integers
-from odplugin.formats.segy.headers import STANDARD_WIDTHS, Field
+from odplugin.formats.segy.headers import OPTIONAL_WORDS, STANDARD_WIDTHS, Field
 from odplugin.formats.segy.reader import SegyFile
 
 #: Where common software puts inline and crossline, and X and Y.
@@ -22,7 +22,7 @@ def sample_headers(file: SegyFile) -> Integers:
 def varying_fields(file: SegyFile, raw: Integers) -> dict[Field, Integers]:
     """The standard fields that are not constant, and the four-byte words of the optional part."""
     fields = {Field(byte, width) for byte, width in STANDARD_WIDTHS.items() if byte < 181}
-    fields |= {Field(byte) for byte in range(181, 238, 4)}
+    fields |= {Field(byte) for byte in OPTIONAL_WORDS}
     values = {field: field.extract(raw, file.order) for field in sorted(fields, key=lambda f: f.byte)}
     return {field: numbers for field, numbers in values.items() if np.ptp(numbers) > 0}
 

@@ -14,6 +14,10 @@ from odplugin.wording import quoted, suggestion
 
 HEADER_BYTES = 240
 
+#: Where the four-byte words of the header's optional part start.
+OPTIONAL_WORDS = range(181, HEADER_BYTES, 4)
+
+_LARGEST_SCALE = 10_000
 _STARTS = sorted({int(field) for field in segyio.TraceField.enums()})
 
 #: The width of the standard field that starts at each byte.
@@ -64,21 +68,26 @@ def parse_fields(assignments: Iterable[str]) -> Fields:
     for name, text in split_assignments(assignments, "--header").items():
         if name not in fields:
             raise InputError(f"--header has no field {quoted(name)}. {suggestion(name, fields)}")
-        fields[name] = parse_field(text, f"--header {name}")
+        fields[name] = parse_field(text, f"--header {name}", DEFAULT_FIELDS[name].width)
     return fields
 
 
-def parse_field(text: str, flag: str) -> Field:
-    """``BYTE[:WIDTH[:SCALE]]``. The width defaults to that of the standard field at the byte."""
+def parse_field(text: str, flag: str, usual_width: int = 4) -> Field:
+    """``BYTE[:WIDTH[:SCALE]]``. The width defaults to that of the standard field at the byte.
+
+    Exporters fill the four-byte words from byte 181 on as they like, so there it is ``usual_width``.
+    """
     parts = [parse_quantity(part) for part in text.split(":")]
     if len(parts) <= 3 and all(parts) and parts[0] in range(1, HEADER_BYTES + 1):
         byte = int(parts[0] or 0)
-        width = parts[1] if len(parts) > 1 else STANDARD_WIDTHS.get(byte, 4)
-        if width in (1, 2, 4) and byte + width - 1 <= HEADER_BYTES:
-            return Field(byte, int(width), parts[2] if len(parts) > 2 else None)
+        standard = usual_width if byte in OPTIONAL_WORDS else STANDARD_WIDTHS.get(byte, usual_width)
+        width = parts[1] if len(parts) > 1 else standard
+        scale = parts[2] if len(parts) > 2 else None
+        if width in (1, 2, 4) and byte + width - 1 <= HEADER_BYTES and abs(scale or 1) <= _LARGEST_SCALE:
+            return Field(byte, int(width), scale)
     raise InputError(
         f"{flag} is {quoted(text)}. Give BYTE, BYTE:WIDTH or BYTE:WIDTH:SCALE, "
-        "with a byte from 1 to 240 and a width of 1, 2 or 4."
+        f"with a byte from 1 to 240, a width of 1, 2 or 4, and a scale up to {_LARGEST_SCALE}."
     )
 
 

@@ -35,6 +35,7 @@ SAMPLE_FORMATS = {
 
 _FILE_HEADER, _TEXT_HEADER = 3600, 3200
 _WINDOW_BYTES = 32 * 2**20
+_ENOUGH_VALUES = 500
 _REEXPORT = "Export it again as standard SEG-Y with traces of one length."
 
 
@@ -56,8 +57,8 @@ class SegyFile:
         self.order, self.format = self._detect_format(head)
         self._binary_step, stated_samples = struct.unpack_from(f"{self.order}H2xH", head, 3216)
         self.in_feet = struct.unpack_from(f"{self.order}h", head, 3254)[0] == 2
-        extended = struct.unpack_from(f"{self.order}h", head, 3504)[0]
-        self._first_byte = _FILE_HEADER + _TEXT_HEADER * max(extended, 0)
+        self._extended = struct.unpack_from(f"{self.order}h", head, 3504)[0]
+        self._first_byte = _FILE_HEADER + _TEXT_HEADER * max(self._extended, 0)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -186,7 +187,12 @@ class SegyFile:
         if samples == 0:
             return f"{self.path} gives no number of samples (bytes 3221-3222). {_REEXPORT}"
         length = HEADER_BYTES + samples * SAMPLE_FORMATS[self.format][1]
-        whole, rest = divmod(max(size - self._first_byte, 1), length)
+        if self._extended < 0 or self._first_byte >= size or (self._extended and not (size - _FILE_HEADER) % length):
+            return (
+                f"{self.path} does not hold the {self._extended} extended text headers that it states "
+                f"(bytes 3505-3506). {_REEXPORT}"
+            )
+        whole, rest = divmod(size - self._first_byte, length)
         if rest:
             return (
                 f"{self.path} is cut short, or its traces vary in length: with {samples} samples each "
@@ -198,18 +204,21 @@ class SegyFile:
         """Tell IBM from IEEE floats by the samples, since exporters often state the wrong one.
 
         The first hexadecimal digit of an IBM fraction is never zero. In varied IEEE numbers those
-        four bits are zero about one time in sixteen.
+        four bits are zero about one time in sixteen. Data that also skip other digits prove nothing.
         """
         if self.format not in (IBM, IEEE):
             return self.format
-        raw = self._bytes_at(self.spread(min(8 + 2000 // self.samples, 64)), HEADER_BYTES, 4 * self.samples)
-        words = np.unique(raw.view(f"{self.order}u4") & 0x7FFFFFFF)
-        words = words[(words & 0xFFFFFF != 0) & (words >> 24 != 0)]
+        for count in (min(8 + 2000 // self.samples, 64), 256):  # look further if most traces are dead
+            raw = self._bytes_at(self.spread(count), HEADER_BYTES, 4 * self.samples)
+            words = raw.view(f"{self.order}u4") & 0x7FFFFFFF
+            words = np.unique(words[(words & 0xFFFFFF != 0) & (words >> 24 != 0)])
+            if words.size >= _ENOUGH_VALUES:
+                break
         exponents = np.bincount(words >> 24)
-        if words.size < 500 or np.count_nonzero(exponents >= 5) < (2 if self.format == IBM else 3):
+        if words.size < _ENOUGH_VALUES or np.count_nonzero(exponents >= 5) < (2 if self.format == IBM else 3):
             return self.format
-        loose = np.mean(words & 0xF00000 == 0)
-        found = IBM if loose == 0 else IEEE if 0.02 < loose < 0.2 else self.format
+        digits = np.bincount(words >> 20 & 0xF, minlength=16) / words.size
+        found = IBM if digits[0] == 0 and digits[1:].all() else IEEE if 0.02 < digits[0] < 0.2 else self.format
         if found != self.format:
             self.notes.append(
                 f"{self.path} says that its samples are {SAMPLE_FORMATS[self.format][0]}s, but they are "
