@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 import uuid
+import zlib
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -44,6 +45,8 @@ def lock(path: Path, busy: str) -> BinaryIO:
             import fcntl
 
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not (path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat())):
+                raise BlockingIOError  # its last holder removed it, so it shuts nobody out
     except (BlockingIOError, PermissionError):
         file.close()
         raise InputError(busy) from None
@@ -62,8 +65,9 @@ class OutputFolder:
     def __init__(self, folder: Path, names: Collection[str], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
         self.folder, self.names, self.overwrite = folder, list(names), overwrite
         self.drafts = folder / UNFINISHED
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder} is a file. Give a folder for the results.")
+        for path in (self.drafts, *self.drafts.parents):
+            if path.is_file():
+                raise InputError(f"{path} is a file. Give a folder for the results.")
         sources = {_identity(path) for path in inputs}
         for name in self.names:
             target = folder / name
@@ -86,12 +90,13 @@ class OutputFolder:
         free = shutil.disk_usage(existing).free
         if size > free:
             raise InputError(
-                f"The results need {size / 1e9:,.1f} GB, and the disk of {self.folder} has {free / 1e9:,.1f} GB "
+                f"The results need {_amount(size)}, and the disk of {self.folder} has {_amount(free)} "
                 "free. Make room, choose another disk, or ask for less."
             )
 
     def draft(self, name: str) -> Path:
-        return self.drafts / f"{name.replace('/', '+').replace('.', '_')}.part"
+        plain = name.replace("/", "_").replace(".", "_")
+        return self.drafts / f"{plain}_{zlib.crc32(os.fsencode(name)):08x}.part"
 
     def write_text(self, name: str, text: str) -> None:
         self.draft(name).write_bytes(text.encode("utf-8", "replace"))
@@ -128,12 +133,19 @@ class OutputFolder:
         for leftover in self.drafts.glob("*.part") if discard else ():
             with suppress(OSError):
                 leftover.unlink()
-        self._lock.close()
-        with suppress(OSError):
+        if sys.platform == "win32":
+            self._lock.close()  # an open file cannot be removed there
+        with self._lock, suppress(OSError):
+            # Removed while it is still held, so that it cannot be the lock of the next run.
             (self.drafts / _LOCK).unlink()
+        with suppress(OSError):
             self.drafts.rmdir()
             if self._created:
                 self.folder.rmdir()  # fails, as it should, unless nothing was written
+
+
+def _amount(size: int) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
 
 
 def _identity(path: Path) -> object:

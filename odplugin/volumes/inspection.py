@@ -13,6 +13,7 @@ from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.segy.writer import Sampling
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Bins
+from odplugin.volumes.segy_set import says_depth
 from odplugin.wording import counted
 
 
@@ -22,7 +23,7 @@ def describe_segy(file: SegyFile, reporter: Reporter) -> Iterator[str]:
     yield from file.notes
     try:
         start = float(file.values(file.headers_at(file.spread(1)), "delay")[0])
-        yield f"Sampling:    {Sampling(start, file.sample_step(), file.samples)}"
+        yield f"Sampling:    {Sampling(start, file.sample_step(), file.samples, says_depth(file))}"
     except InputError as error:
         yield f"Sampling:    {error}"
     yield f"Amplitudes:  {_amplitudes(file)}"
@@ -34,7 +35,7 @@ def describe_segy(file: SegyFile, reporter: Reporter) -> Iterator[str]:
     else:
         yield from _geometry(Bins.of(index.keys, positions), file)
     yield from _headers(file)
-    text = [line for line in file.text_header() if len(line.strip()) > 4]
+    text = [line for line in file.text_header() if any(letter.isalnum() for letter in line[4:])]
     yield from ["", "Text header:", *(f"  {line}" for line in text)] if text else []
 
 

@@ -23,11 +23,12 @@ def read_record(folder: Path) -> dict[str, Any]:
     path = folder / RECORD
     if not path.is_file():
         raise InputError(f"{folder} holds no {RECORD}, so no finished run. Give a folder that azifrac run wrote.")
+    text = read_text(path, "a run record")
     try:
-        record = json.loads(read_text(path, "a run record"))
+        record = json.loads(text)
         if not (isinstance(record["attribute"], str) and isinstance(record["outputs"], dict)):
             raise TypeError
-    except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is damaged, or was not written by azifrac. Run the attribute again.") from None
     with at_place(path):
         check_format("run record", record.get("format", 1))

@@ -22,6 +22,11 @@ from odplugin.volumes.bins import Bins
 _DEPTH = re.compile(rf"{DEPTH_MARK}|\bZ \((m|ft)\):")
 
 
+def says_depth(file: SegyFile) -> bool:
+    """Whether the text header says that the vertical axis is depth."""
+    return any(_DEPTH.search(line) for line in file.text_header())
+
+
 @dataclass(frozen=True)
 class Reading:
     """What the user says about SEG-Y files beyond what they say themselves."""
@@ -46,7 +51,7 @@ class SegySet:
             self.files = [opened.enter_context(SegyFile(path, reading.fields, reading.sample_step)) for path in paths]
             first = self.files[0]
             self.in_feet = first.in_feet
-            self.depth = reading.depth or any(_DEPTH.search(line) for line in first.text_header())
+            self.depth = reading.depth or says_depth(first)
             self.step = first.sample_step()
             for file in self.files[1:]:
                 if (file.samples, file.sample_step()) != (first.samples, self.step):
@@ -82,6 +87,13 @@ class SegySet:
             for note in file.notes:
                 reporter.note(note)
         self._check_overlap(distinct)
+        # A file that was cut short between two traces is sound SEG-Y, and only this can give it away.
+        counts = [index.keys.size for index in self.indexes]
+        if min(counts) < len(self.bins):
+            reporter.note(
+                f"The stacks differ in their bins: {self.paths[counts.index(min(counts))]} has {min(counts):,} of "
+                f"the {len(self.bins):,} bins. Absent traces are left out; if it should be whole, copy it again."
+            )
 
     def read(self, keys: Integers, samples: range) -> Floats:
         """Float32 ``[file, *keys.shape, sample]``, with NaN where a file has no trace."""
@@ -105,6 +117,11 @@ class SegySet:
                     f"crosslines of {self.paths[0]}. Export all the stacks on one grid, or name the right "
                     "bytes with --header."
                 )
+        if (newly := ~known.any(axis=0) & shared.any(axis=0)).any():
+            # Dead traces often have bin numbers and no coordinates.
+            filled = self.bins.positions.copy()
+            filled[:, at[at >= 0][newly]] = shared[:, newly]
+            self.bins = Bins(self.bins.keys, filled, self.bins.steps)
         if (at < 0).any():
             joined = np.concatenate([self.bins.keys, keys[at < 0]])
             order = np.argsort(joined)
