@@ -1,0 +1,125 @@
+"""``attributes``, ``inspect``, ``demo``, and the names that users and their attribute sets rely on."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+import odplugin
+from odplugin.engine import registry
+from odplugin.formats.segy.reader import SegyFile
+from odplugin.version import VERSION
+from support import PATIENCE, cli, patch_bytes, position, read_run, refused, succeeds
+
+COMMON = "intensity strike strike_error confidence significance misfit"
+RELEASED_OUTPUTS = {
+    "ruger": f"{COMMON} intercept gradient_iso gradient_aniso",
+    "hti_fourier": f"{COMMON} r0 r2 r4 phase2 phase4 gradient_aniso kappa weakness_normal "
+    "weakness_tangential fluid_indicator crack_density",
+    "ortho_fourier": f"{COMMON} w00 w10 w20 w11 w21 w12 w22 w23 w24 r2_star "
+    "weakness_normal weakness_tangential crack_density",
+}
+RELEASED_SETTINGS = "min_angle max_angle window stepout robust vp_vs fluid reservoir prior_strike rock interface"
+RELEASED_OPTIONS = {
+    "demo": "--overwrite",
+    "attributes": "--help",
+    "inspect": "--header --sample-step",
+    "model": "--out --overwrite",
+    "run": "--out --set --outputs --time --inlines --crosslines --workers --header --sample-step --depth --undefined",
+    "opendtect install": "--dir --set --attribute --sample-step",
+}
+
+
+@pytest.mark.parametrize("name", RELEASED_OUTPUTS)
+def test_released_outputs_keep_their_places_and_settings_their_names(name):
+    attribute, released = registry.load(name).attribute, RELEASED_OUTPUTS[name].split()
+    assert [output.name for output in attribute.outputs][: len(released)] == released
+    assert {setting.name for setting in attribute.settings} >= set(RELEASED_SETTINGS.split())
+
+
+@pytest.mark.parametrize("command", RELEASED_OPTIONS)
+def test_released_options_stay(command):
+    shown = re.findall(r"--[\w-]+", succeeds(*command.split(), "--help").out)
+    assert set(shown) >= set(RELEASED_OPTIONS[command].split())
+
+
+def test_released_python_names_stay():
+    assert set(odplugin.__all__) >= {"Attribute", "Block", "Job", "Output", "Plan", "Setting", "compute", "hookimpl"}
+
+
+def test_version():
+    assert succeeds("--version").out == f"azifrac {VERSION}\n"
+
+
+def test_a_failure_in_a_real_process_is_one_line(tmp_path):
+    command = [sys.executable, "-m", "odplugin", "inspect", "absent.sgy"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert result.stderr == "Error: absent.sgy does not exist. Check the name and the folder.\n"
+
+
+def test_a_fault_of_ours_is_a_message_too(survey, monkeypatch):
+    monkeypatch.setattr(SegyFile, "text_header", lambda _: 1 / 0)
+    result = cli("inspect", survey.paths[0])
+    assert (result.code, result.err.count("\n")) == (1, 1)
+    assert "ZeroDivisionError" in result.err
+
+
+def test_attributes_lists_every_one():
+    listing = succeeds("attributes")
+    assert re.findall(r"(?m)^(\w+): ", listing.out) == registry.installed_names()
+    assert listing.err == ""
+
+
+@pytest.mark.parametrize("name", registry.installed_names())
+def test_attributes_shows_every_output_and_setting(name):
+    attribute, shown = registry.load(name).attribute, succeeds("attributes", name).out
+    for entry in (*attribute.outputs, *attribute.settings):
+        assert re.search(rf"(?m)^  {entry.name} .*{re.escape(entry.help)}$", shown)
+
+
+def test_attributes_suggests_a_name():
+    assert "Did you mean hti_fourier?" in refused("attributes", "hti-fourier")
+
+
+def test_inspect_describes_a_stack(survey):
+    survey.write([0], traces=slice(1, None), sample_format=1, endian="little")
+    report = succeeds("inspect", survey.paths[0]).out
+    for fact in (
+        "11 traces, IBM float, little-endian",
+        "40 samples from 400 to 556 ms, every 4 ms",
+        "100 to 104, step 2",
+        "11 of the 3 x 4",
+        "inlines 50 m apart, rising towards 90.0°; crosslines 12.5 m apart, rising towards 0.0°",
+        "The header bytes in use look right.",
+    ):
+        assert fact in report
+
+
+@pytest.mark.parametrize(("inline", "crossline"), [(9, 21), (221, 21), (205, 201)])
+def test_inspect_finds_the_header_bytes(survey, inline, crossline):
+    x, y = position(*survey.bins)
+    survey.write([0], headers=dict.fromkeys((181, 185, 189, 193), 0) | {73: 10 * x, 77: 10 * y})
+    for byte, numbers in zip((inline, crossline), survey.bins, strict=True):
+        for trace, number in enumerate(numbers.tolist()):
+            patch_bytes(survey.paths[0], 3600 + 400 * trace + byte, number.to_bytes(4))
+    advice = f"--header inline={inline} --header crossline={crossline} --header x=73 --header y=77"
+    assert f"look right for this file: {advice}\n" in succeeds("inspect", survey.paths[0]).out
+    report = succeeds("inspect", survey.paths[0], *advice.split()).out
+    assert "Inlines:     100 to 104, step 2\nCrosslines:  200 to 203, step 1" in report
+
+
+def test_inspect_prints_a_table(survey):
+    lines = succeeds("inspect", survey.table).out.splitlines()
+    assert lines[0] == "8 stacks at 4 azimuths and 2 angles"
+    assert lines[5].split()[:3] == ["stack3.sgy", "45", "25"]
+
+
+def test_the_demo_finds_the_strike_and_draws_a_map(out):
+    shown = succeeds("demo", out).out
+    for name in RELEASED_OUTPUTS:
+        assert float(re.search(rf"(?m)^ *{name} +([\d.]+)°", shown)[1]) < 5
+        assert read_run(out / name)["attribute"] == name
+    assert any(path.read_bytes().startswith(b"\x89PNG") for path in out.rglob("*.png"))
+    assert "--overwrite" in refused("demo", out)

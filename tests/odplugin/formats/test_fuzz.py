@@ -1,0 +1,99 @@
+"""Whatever our parsers are given, they answer or raise InputError."""
+
+import random
+import re
+from contextlib import suppress
+
+import pytest
+
+from azifrac import InputError
+from odplugin.formats.arguments import parse_range
+from odplugin.formats.rock import format_rock_file, read_rock_file
+from odplugin.formats.segy.headers import parse_fields
+from odplugin.formats.segy.reader import SegyFile
+from odplugin.formats.stacks import read_stacks_table
+from odplugin.modelling.demo import MODEL
+from odplugin.modelling.model_file import read_model
+from odplugin.opendtect.protocol import decode_parameters
+from odplugin.reporting import Reporter
+from odplugin.volumes.inspection import describe_segy
+from odplugin.volumes.segy_set import Reading, SegySet
+from scenarios import ROCKS
+
+PIECES = [
+    *"\n\r\t\x00\"',;|:=#[]{}()\\.-+%~ 0°²é٣",
+    *("", "", "1e308", "1e-320", "nan", "inf", "true", "[]", "[[]]", "{}", "-1", "0.5", "2024-01-01", "9" * 30, "%22"),
+]
+ROUNDS = 1500
+
+
+def mutations(text):
+    """The text with a few of its words and signs replaced."""
+    chance, parts = random.Random(0), re.findall(r"[\w.]+|\W", text)
+    for _ in range(ROUNDS):
+        changed = list(parts)
+        for _ in range(chance.randint(1, 3)):
+            changed[chance.randrange(len(parts))] = chance.choice(chance.choice([PIECES, PIECES, parts]))
+        yield "".join(changed)
+
+
+def assert_some_pass_and_some_do_not(parse, cases):
+    passed = []
+    for case in cases:
+        passed.append(False)
+        with suppress(InputError):
+            parse(case)
+            passed[-1] = True
+    assert set(passed) == {False, True}
+
+
+@pytest.mark.parametrize(
+    ("read", "text"),
+    [
+        (lambda path: read_stacks_table(path).files(), "file,Azimuth (deg),angle,fold\nf,0,10,3\n./f,60,20.5,4\n"),
+        (read_rock_file, format_rock_file(ROCKS["soft VTI shale"], "")),
+        (read_model, re.sub("#.*", "", MODEL.read_text(encoding="utf-8"))),
+    ],
+    ids=["stacks", "rock", "model"],
+)
+def test_files(tmp_path, read, text):
+    def parse(case):
+        (tmp_path / "f").write_bytes(case.encode())
+        read(tmp_path / "f")
+
+    assert_some_pass_and_some_do_not(parse, mutations(text))
+
+
+@pytest.mark.parametrize(
+    ("parse", "text"),
+    [
+        (lambda text: parse_range(text, "--time", "ms"), "1,5 s:2000"),
+        (lambda text: parse_fields([text]), "x=73:4:0.5"),
+        (decode_parameters, '{"window":{"Type":"Number","Value":1},"Survey":"a"}'),
+    ],
+    ids=["range", "header", "parameters"],
+)
+def test_arguments(parse, text):
+    assert_some_pass_and_some_do_not(parse, mutations(text))
+
+
+def test_segy_headers(survey):
+    chance, whole = random.Random(0), survey.paths[1].read_bytes()
+    in_traces = [3600 + 400 * trace + byte for trace in (0, 5) for byte in (28, 70, 108, 114, 116, 180, 188, 192, 214)]
+    places = [3216, 3220, 3224, 3254, 3268, 3270, 3500, 3504, 3506, 3842, *in_traces]
+
+    def damaged():
+        content = bytearray(whole)
+        for at in chance.sample(places, 2):
+            content[at : at + 2] = chance.choice([b"\0\0", b"\0\1", b"\xff\xff", b"\x80\0", chance.randbytes(2)])
+        return content[: chance.choice([None, None, None, chance.randrange(len(whole))])]
+
+    def parse(content):
+        survey.paths[1].write_bytes(content)
+        with SegyFile(survey.paths[1]) as file:
+            list(describe_segy(file, Reporter()))
+        with SegySet(survey.paths[:2], Reading()) as stacks:
+            stacks.index(Reporter())
+            stacks.read(stacks.bins.keys, range(40))
+
+    assert_some_pass_and_some_do_not(parse, (damaged() for _ in range(400)))
