@@ -53,7 +53,7 @@ class Rock:
 
     def stiffness(self) -> Floats:
         """The 6×6 stiffness in Pa, from Thomsen's exact definitions."""
-        c33, c44 = self.density * self.vp**2, self.density * self.vs**2
+        c33, c44 = float(self.density) * self.vp**2, float(self.density) * self.vs**2
         c11, c66 = c33 * (1 + 2 * self.epsilon), c44 * (1 + 2 * self.gamma)
         square = (c33 - c44) * (c33 * (1 + 2 * self.delta) - c44)
         c13 = np.sqrt(square) - c44 if square >= 0 else np.nan
