@@ -17,6 +17,9 @@ from azifrac.fitting.statistics import student_factor
 #: Twice this error, in degrees, spans every possible axis.
 NO_DIRECTION = 22.5
 
+#: The information on the azimuth, per square radian, below which a response is weak.
+_WEAK = 16.0
+
 _SCAN = 12
 _STEP = np.pi / 2 / _SCAN
 _SCAN_COS, _SCAN_SIN = np.cos(2 * _STEP * np.arange(_SCAN)), np.sin(2 * _STEP * np.arange(_SCAN))
@@ -109,8 +112,8 @@ def _cosine(c: Floats, v: Floats, pair: int, cos: float, sin: float) -> tuple[fl
 def _search(terms: Floats, covariance: Floats, noise: Floats, axis: Floats, slope: Floats, rival: Floats) -> None:
     """Scan the azimuths, then refine the best by Gauss-Newton steps.
 
-    ``slope`` is the linearised error. ``rival`` is the distance to the farthest scanned azimuth that
-    lies within two standard deviations of the best.
+    ``slope`` is the linearised error. ``rival`` is the distance to the farthest azimuth that lies within
+    two standard deviations of the best, or 0 if that is too near for the scan to tell.
     """
     c, v, misfits = np.zeros(6), np.eye(6), np.empty(_SCAN)
     for at in range(axis.size):
@@ -134,13 +137,22 @@ def _search(terms: Floats, covariance: Floats, noise: Floats, axis: Floats, slop
                 break
             step = min(max(dot(turn, pull) / information, -_STEP), _STEP)
             azimuth += step
-            if abs(step) < 1e-5 or step * step * information < 1e-3 * noise[at]:
+            if abs(step) < 1e-5 or step * step * information < 1e-4 * noise[at]:
                 break
-        axis[at], slope[at], rival[at] = azimuth, np.sqrt(noise[at] / information), 0.0
+        # In a weak response the direction of each further pair is itself mostly noise, so the limit on
+        # the misfit rises from that of one degree of freedom towards that of one per pair (Moreira).
+        further = int(covariance[2, 2, at] > 0.0) + int(covariance[4, 4, at] > 0.0)
+        level = noise[at] * (1.0 + further * _WEAK / (_WEAK + information / noise[at]))
+        axis[at], slope[at], rival[at] = azimuth, np.sqrt(level / information), 0.0
         for k in range(_SCAN):
-            if misfits[k] < least + 4.0 * noise[at]:
-                distance = abs(k * _STEP - azimuth)
-                rival[at] = max(rival[at], min(distance, abs(np.pi / 2 - distance)))
+            if misfits[k] < least + 4.0 * level:
+                here = np.sqrt(max(misfits[k] - least, 0.0) / level)
+                for side in (-1, 1):
+                    there = np.sqrt(max(misfits[(k + side) % _SCAN] - least, 0.0) / level)
+                    edge = k + side * (2.0 - here) / (there - here) if there > 2.0 else k
+                    distance = abs((edge * _STEP - azimuth + np.pi / 4) % (np.pi / 2) - np.pi / 4)
+                    if distance > _STEP:
+                        rival[at] = max(rival[at], distance)
 
 
 @kernel

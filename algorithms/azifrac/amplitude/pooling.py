@@ -219,10 +219,15 @@ def _noise_correlation(
 
 @kernel
 def _line_sum(rho: float, length: float) -> float:
-    """The mean row sum of the matrix ρ^|a − b| for a line of bins."""
-    total, power = 1.0, 1.0
+    """The mean row sum of the correlation matrix of a line of bins, from that of adjacent ones.
+
+    At a distance of d bins it is taken as ρ^(d(d + 1)/2). That lies between an exponential and a
+    Gaussian decay, as the correlation left by migration or by mixing traces does.
+    """
+    total, power, factor = 1.0, 1.0, 1.0
     for distance in range(1, int(length) + 1):
-        power *= rho
+        factor *= rho
+        power *= factor
         total += 2.0 * power * (length - distance) / length
     return total
 
