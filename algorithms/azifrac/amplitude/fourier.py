@@ -17,7 +17,7 @@ from azifrac.amplitude.models import level_model, nine_weight_model
 from azifrac.amplitude.priors import USUAL_VP_VS
 from azifrac.amplitude.resolver import Resolver, choose_strike
 from azifrac.amplitude.weaknesses import CrackDensity, Weaknesses
-from azifrac.arrays import Floats
+from azifrac.arrays import Floats, Integers
 from azifrac.fitting.linear import Fit
 from azifrac.layout import Layout
 
@@ -32,6 +32,7 @@ class OneSet(NamedTuple):
     nine_weights: Fit
     own: Response  # of the sample itself
     pooled: Response
+    spans: Integers | None  # the angles that are live
 
 
 class FourierMethod(AmplitudeMethod):
@@ -59,13 +60,18 @@ class FourierMethod(AmplitudeMethod):
                 ["weakness_normal", "weakness_tangential", *self.fourth_order],
                 f"the fourth harmonic needs five distinct azimuths, and there are {self.used.count_azimuths()}",
             )
+            if self.crack_density:
+                self.notes.append(
+                    "With fewer than five azimuths the fourth harmonic can pass for the second: unless there are "
+                    "four, evenly spaced, crack density may be off by a tenth or more."
+                )
         elif self.used.angle.max() < FOURTH_ORDER_ANGLE:
             self.notes.append(
                 f"The stacks stop at {self.used.angle.max():g}°, where the fourth harmonic is very weak: "
                 "expect noisy weaknesses and low confidence."
             )
         if not supported[5]:
-            self.withhold(self.across_angles, "it needs two angles with three azimuths each")
+            self.withhold([*self.across_angles, "crack_density"], "it needs two angles with three azimuths each")
         if len(self.used) <= (self.levels or self.model).supported.sum():
             self.withhold(
                 ["strike_error", "significance", "misfit", "crack_density"],
@@ -84,8 +90,11 @@ class FourierMethod(AmplitudeMethod):
         y, metric = pooled.factors, self.resolver.metric
         second_order = metric[0, 0] * y[0] + metric[0, 1] * y[1]
         power = second_order * y[0] + (metric[0, 1] * y[0] + metric[1, 1] * y[1]) * y[1] + metric[2, 2] * y[2] ** 2
-        log_odds = self.resolver.log_odds(pooled, evidence)
-        strike, confidence = choose_strike(axis, log_odds, self.options.priors.prior_strike, second_order >= 0)
+        spans = self.spans(samples, fit)
+        log_odds = self.resolver.log_odds(pooled, evidence, spans)
+        # At even odds r2 is given the sign of the intercept, so that the strike holds from lobe to lobe.
+        usual = (second_order >= 0) == (evidence.intercept >= 0)
+        strike, confidence = choose_strike(axis, log_odds, self.options.priors.prior_strike, usual)
         sense = np.where(np.abs((strike - axis) % 180 - 90) > 45, -1.0, 1.0)
         _turn(pooled, sense)
         if own is not pooled:
@@ -101,10 +110,10 @@ class FourierMethod(AmplitudeMethod):
             "misfit": fit.misfit(),
         }
         if "weakness_normal" in wanted or "weakness_tangential" in wanted:
-            outputs["weakness_normal"], outputs["weakness_tangential"] = self.weaknesses(own)
+            outputs["weakness_normal"], outputs["weakness_tangential"] = self.weaknesses(own, spans)
         if "crack_density" in wanted and self.crack_density:
-            outputs["crack_density"] = self.crack_density(pooled, evidence)
-        return OneSet({name: values + undetermined for name, values in outputs.items()}, trend, own, pooled)
+            outputs["crack_density"] = self.crack_density(pooled, evidence, spans)
+        return OneSet({name: values + undetermined for name, values in outputs.items()}, trend, own, pooled, spans)
 
 
 def _turn(response: Response, sense: Floats) -> None:

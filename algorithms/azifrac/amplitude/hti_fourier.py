@@ -62,7 +62,7 @@ class HtiFourier(FourierMethod):
         outputs["gradient_aniso"] = np.where(covariance[1, 1] > 0, 2 * factors[0], np.nan)
         outputs["kappa"] = np.where(covariance[2, 2] > 0, 8 * factors[2], np.nan)
         if "fluid_indicator" in wanted:
-            normal, tangential = self.weaknesses(one.pooled)
+            normal, tangential = self.weaknesses(one.pooled, one.spans)
             indicator = self.weaknesses.shear_ratio * normal / tangential
             outputs["fluid_indicator"] = np.where(np.isnan(one.outputs["strike"]), np.nan, indicator)
         return outputs | one.outputs

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from azifrac.amplitude.coverage import angle_groups, live_spans
 from azifrac.amplitude.evidence import Evidence, sample_evidence
 from azifrac.amplitude.pooling import Pool, pooled_evidence
 from azifrac.amplitude.priors import Priors
 from azifrac.arrays import Core, Floats, Integers
 from azifrac.fitting.linear import Fit, LinearModel
-from azifrac.fitting.robust import stacks_needed, without_outliers
+from azifrac.fitting.robust import GENTLE_WIDTHS, WIDTHS, stacks_needed, without_outliers
 from azifrac.layout import Layout
 
 
@@ -59,6 +60,8 @@ class AmplitudeMethod(ABC):
 
     def __init__(self, layout: Layout, options: Options, model: LinearModel) -> None:
         self.used = layout.select(options.rows)
+        self.groups = angle_groups(self.used)
+        self.widths = GENTLE_WIDTHS if self.used.count_azimuths() >= 12 and len(self.used) >= 48 else WIDTHS
         self.options = options
         self.model = model
         self.unavailable: dict[str, str] = {}
@@ -78,7 +81,7 @@ class AmplitudeMethod(ABC):
         """The wanted outputs in the core of float32 ``data[stack, inline, crossline, sample]``."""
         flat = np.ascontiguousarray(data).reshape(data.shape[0], -1)
         if self.options.robust:
-            flat = without_outliers(self.model, flat)
+            flat = without_outliers(self.model, flat, self.widths)
         samples = Samples(flat, data.shape[1:], core)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             outputs = self.compute(samples, wanted)
@@ -104,6 +107,12 @@ class AmplitudeMethod(ABC):
         fit = samples.crop(fit)
         trend = samples.crop(trend) if model else fit
         return trend, fit, sample_evidence(fit, trend) if evidence is None else evidence
+
+    def spans(self, samples: Samples, fit: Fit) -> Integers | None:
+        """Which angles are live in the core, given a fit to it; None if nothing is missing."""
+        if ((fit.live == len(self.used)) | (fit.live == 0)).all():
+            return None
+        return live_spans(samples.data, self.options.rows, self.groups).reshape(samples.shape)[samples.core].ravel()
 
     def withhold(self, names: Collection[str], reason: str) -> None:
         """Record that some outputs cannot be given. The first reason stands."""

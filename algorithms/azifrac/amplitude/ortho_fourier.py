@@ -35,7 +35,7 @@ class OrthoFourier(FourierMethod):
         if set(wanted) <= {*WEIGHTS, "r2_star"}:
             outputs, fit = {}, samples.crop(self.model.fit(samples.data))
         else:
-            outputs, fit, _, _ = self.fit_one_set(samples, wanted)
+            outputs, fit = self.fit_one_set(samples, wanted)[:2]
         # A weight is known only if every term that could stand in for it was fitted too.
         known = fit.variance > 0
         trend, second = known[2] & known[3], known[3] & known[5]

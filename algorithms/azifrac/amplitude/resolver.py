@@ -13,15 +13,17 @@ nothing in the weighing depends on polarity, lobe or scale:
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from azifrac.amplitude.axis import Response
+from azifrac.amplitude.coverage import SpanTables
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.models import response_metric
 from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import Signatures, build_signatures
-from azifrac.arrays import Floats
+from azifrac.arrays import Floats, Integers
 from azifrac.axes import wrap_axis
 from azifrac.compiled import kernel
 from azifrac.fitting.small import dot, invert, times
@@ -40,17 +42,27 @@ class Resolver:
     """The odds that the data and the rocks give, for one layout."""
 
     def __init__(self, layout: Layout, priors: Priors) -> None:
-        self.signatures = build_signatures(priors, layout)
+        self.tables = SpanTables(layout, partial(_signatures_and_metric, priors, layout))
         self.metric = response_metric(layout)
 
-    def log_odds(self, response: Response, evidence: Evidence) -> Floats:
-        """The log odds that the azimuth of ``response`` is the fracture normal and not the strike."""
+    def log_odds(self, response: Response, evidence: Evidence, spans: Integers | None = None) -> Floats:
+        """The log odds that the azimuth of ``response`` is the fracture normal and not the strike.
+
+        ``spans`` says which angles are live at each sample; without it all are taken to be.
+        """
         out = np.zeros(evidence.noise.size)
         noise = evidence.noise * student_factor(evidence.freedom)
         with np.errstate(invalid="ignore", divide="ignore"):
-            polarity = evidence.intercept / np.sqrt(noise * evidence.intercept_variance)
-        _weigh(response, noise, np.nan_to_num(polarity), self.signatures, self.metric, out)
+            polarity = np.nan_to_num(evidence.intercept / np.sqrt(noise * evidence.intercept_variance))
+        for (signatures, metric), where, part in self.tables.parts(response, spans):
+            odds = out[where]
+            _weigh(part, noise[where], polarity[where], signatures, metric, odds)
+            out[where] = odds
         return out
+
+
+def _signatures_and_metric(priors: Priors, layout: Layout, rows: Integers) -> tuple[Signatures, Floats]:
+    return build_signatures(priors, layout, rows), response_metric(layout.select(rows))
 
 
 def choose_strike(

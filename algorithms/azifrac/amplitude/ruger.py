@@ -51,7 +51,8 @@ class Ruger(AmplitudeMethod):
                 noise=np.where(spare, fuller.noise, evidence.noise),
                 freedom=np.where(spare, fuller.freedom, evidence.freedom),
             )
-            log_odds = self.resolver.log_odds(response_along(fuller.terms, fuller.covariance, axis), fuller)
+            response = response_along(fuller.terms, fuller.covariance, axis)
+            log_odds = self.resolver.log_odds(response, fuller, self.spans(samples, fit))
         strike, confidence = choose_strike(axis, log_odds, self.options.priors.prior_strike, along_axis >= 0)
         anisotropic = np.where(np.abs((strike - axis) % 180 - 90) > 45, -along_axis, along_axis)
 

@@ -5,6 +5,7 @@ wrong sign. So each signature is the mean, and the scatter, of exact reflectivit
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -15,8 +16,9 @@ from azifrac.amplitude.priors import Priors, RockPair
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.errors import InputError
 from azifrac.layout import Layout
+from azifrac.reflectivity.exact import exact_reflectivity
 from azifrac.reflectivity.harmonics import cosine_harmonics, critical_angle
-from azifrac.rocks.fractures import fractured_stiffness, hudson_weaknesses
+from azifrac.rocks.fractures import HUDSON_LIMIT, OPENNESS, fractured_stiffness, hudson_weaknesses
 from azifrac.rocks.stiffness import Rock
 
 #: For each ``fluid``: the share of the dry normal weakness that is left, and how likely that is.
@@ -76,14 +78,25 @@ def exact_responses(cases: list[Case], layout: Layout, nodes: int = 12) -> Float
 
     The columns are the intercept, the factors of s and t in r2, and the factor of t in r4.
     """
+    return fitted_responses(exact_harmonics(cases, layout, nodes), layout, np.arange(len(layout)))
+
+
+def exact_harmonics(cases: list[Case], layout: Layout, nodes: int = 12) -> Floats:
+    """r0, r2 and r4 about the fracture normal: ``[case, 3, stack]``."""
     upper, upper_density, lower, lower_density = map(np.array, zip(*map(half_spaces, cases), strict=True))
-    r0, r2, r4 = np.moveaxis(cosine_harmonics(upper, upper_density, lower, lower_density, layout, nodes), 1, 0)
+    return cosine_harmonics(upper, upper_density, lower, lower_density, layout, nodes)
+
+
+def fitted_responses(harmonics: Floats, layout: Layout, rows: Integers) -> Floats:
+    """:func:`exact_responses` from the harmonics of a layout, when only its stacks ``rows`` are live."""
+    r0, r2, r4 = np.moveaxis(harmonics[..., rows], 1, 0)
+    layout = layout.select(rows)
     supported = nine_weight_model(layout, np.arange(len(layout))).supported
     s, t = layout.angle_terms()
 
     def fit(columns: list[Floats], used: Booleans, values: Floats) -> Floats:
         root = np.sqrt(layout.fold)
-        return (values * root) @ np.linalg.pinv(np.array(columns) * used[:, None] * root)
+        return (values * root) @ np.linalg.pinv(np.array(columns) * used[:, None] * root) * used
 
     intercept = fit([np.ones_like(s), s, t], supported[:3], r0)[:, :1]
     return np.hstack([intercept, fit([s, t], supported[[3, 5]], r2), fit([t], supported[[7]], r4)])
@@ -107,6 +120,13 @@ def check_rocks(priors: Priors, layout: Layout) -> list[str]:
             f"the stacks reach {layout.band_angles().max():.0f}°. Lower max_angle, or check the rock file."
         )
     notes = ["vp_vs is not used, because the rock file gives the velocities."] if priors.vp_vs else []
+    # Cracks slow the wave that crosses them, which brings the critical angle at the base nearer.
+    densest = cracked(priors.rock, HUDSON_LIMIT, OPENNESS.get(priors.fluid, 1.0), priors.interface)
+    if abs(exact_reflectivity(*half_spaces(densest), layout.band_angles().max(), 0.0).imag) > 1e-9:
+        notes.append(
+            f"Where the cracks are dense, the widest stacks pass the critical angle at the reservoir's "
+            f"{priors.interface}, and crack density is unreliable. Lower max_angle to avoid that."
+        )
     if abs(ratio - 1) < 0.04:
         notes.append(
             "The reservoir and its cap have nearly the same impedance, so the intercept says little: "
@@ -115,21 +135,23 @@ def check_rocks(priors: Priors, layout: Layout) -> list[str]:
     return notes
 
 
-def build_signatures(priors: Priors, layout: Layout) -> Signatures:
-    """The signatures that agree with the priors, as seen through a layout."""
-    families = _named_families(priors) if priors.rock else [(1.0, _rocks_at_large(priors, layout))]
-    cases = [case for _, family in families for case in family]
-    responses = exact_responses(cases, layout, nodes=8 if priors.rock else 4)
-    responses *= np.array([[1.0 if case.interface == "top" else -1.0] for case in cases])
+def build_signatures(priors: Priors, layout: Layout, rows: Integers | None = None) -> Signatures:
+    """The signatures that agree with the priors, as seen through a layout or its stacks ``rows``."""
+    rows = np.arange(len(layout)) if rows is None else rows
+    bands, band = np.unique([layout.angle, layout.angle_width], axis=1, return_inverse=True)
+    families, harmonics = _model_families(replace(priors, prior_strike=None), tuple(bands[0]), tuple(bands[1]))
+    responses = fitted_responses(harmonics[..., band.ravel()], layout, rows)
+    # Without near angles, what the fit takes for the intercept may have the other sign.
+    faithful = (responses[:, 0] > 0) == (harmonics[:, 0, -1] > 0)
 
     # Shapes are compared where intensity is plain length. One angle cannot tell s from t.
-    metric = response_metric(layout)
-    root = np.linalg.cholesky(metric + 1e-9 * np.eye(3) if layout.count_angles() > 1 else np.diag(metric.diagonal()))
+    metric = response_metric(layout.select(rows))
+    root = np.linalg.cholesky(metric + 1e-9 * np.eye(3) if responses[:, 2].any() else np.diag(metric.diagonal()))
     shapes = responses[:, 1:] @ root
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
     groups: list[Any]
     if priors.rock:
-        groups = np.split(np.arange(len(cases)), np.cumsum([len(family) for _, family in families])[:-1])
+        groups = np.split(np.arange(len(shapes)), np.cumsum([size for _, size in families])[:-1])
         weights = [weight for weight, _ in families]
     else:
         groups = _cluster(shapes, _CLUSTERS)
@@ -142,11 +164,27 @@ def build_signatures(priors: Priors, layout: Layout) -> Signatures:
         # A small group has not shown all of its scatter.
         scatter = scatter * (1 + (0 if priors.rock else 12 / len(group))) + MODEL_ERROR**2 * np.eye(3)
         if priors.reservoir != "unknown":
-            hard = float(priors.reservoir == "hard")
+            hard = float(np.mean(faithful[group] == (priors.reservoir == "hard")))
         else:
             hard = float(np.mean(responses[group, 0] > 0)) if priors.rock else 0.5
         found.append((shape @ back, back.T @ scatter @ back, weight, 0.5 + (2 * hard - 1) * (SIGN_RULE - 0.5)))
     return Signatures(*(np.array(column) for column in zip(*found, strict=True)))
+
+
+@lru_cache(maxsize=32)
+def _model_families(
+    priors: Priors, angles: tuple[float, ...], widths: tuple[float, ...]
+) -> tuple[list[tuple[float, int]], Floats]:
+    """The weight and size of each family, and the harmonics of its cases with the sign of a top.
+
+    The harmonics are those of the given angle bands and, last, of normal incidence.
+    """
+    layout = Layout(0.0, [*angles, 0.0], angle_width=[*widths, 0.0])
+    families = _named_families(priors) if priors.rock else [(1.0, _rocks_at_large(priors, layout))]
+    cases = [case for _, family in families for case in family]
+    harmonics = exact_harmonics(cases, layout, nodes=8 if priors.rock else 4)
+    harmonics *= np.array([1.0 if case.interface == "top" else -1.0 for case in cases])[:, None, None]
+    return [(weight, len(family)) for weight, family in families], harmonics
 
 
 def _cluster(points: Floats, count: int) -> list[Integers]:

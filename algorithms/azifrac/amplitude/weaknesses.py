@@ -1,12 +1,16 @@
 """From the azimuthal response to fracture weaknesses and crack density."""
 
+from functools import partial
+
 import numpy as np
 
 from azifrac.amplitude.axis import Response
+from azifrac.amplitude.coverage import SpanTables
 from azifrac.amplitude.evidence import Evidence
+from azifrac.amplitude.models import nine_weight_model
 from azifrac.amplitude.priors import USUAL_VP_VS, Priors
-from azifrac.amplitude.signatures import Case, cracked, exact_responses
-from azifrac.arrays import Floats
+from azifrac.amplitude.signatures import Case, cracked, exact_harmonics, fitted_responses
+from azifrac.arrays import Floats, Integers
 from azifrac.compiled import kernel
 from azifrac.fitting.small import Symmetric, dot, invert, times
 from azifrac.fitting.statistics import student_factor
@@ -35,19 +39,34 @@ class Weaknesses:
             self.shear_ratio = priors.rock.reservoir.shear_ratio
             trials = [Case(priors.rock, n, t, priors.interface) for n, t in _TRIAL_WEAKNESS * np.eye(2)]
             contrast = _TRIAL_WEAKNESS if priors.interface == "top" else -_TRIAL_WEAKNESS
-            self.kernels = np.ascontiguousarray(exact_responses(trials, layout)[:, 1:].T / contrast)
+            self.tables = SpanTables(
+                layout, partial(_exact_kernels, exact_harmonics(trials, layout) / contrast, layout)
+            )
         else:
             self.shear_ratio = (priors.vp_vs or USUAL_VP_VS) ** -2
-            self.kernels = weakness_response(self.shear_ratio)
-            if layout.count_angles() < 2:
-                s, t = layout.angle_terms()
-                self.kernels[0] += self.kernels[1] * t.mean() / s.mean()
+            self.tables = SpanTables(layout, partial(_linear_kernels, self.shear_ratio, layout))
 
-    def __call__(self, response: Response) -> Floats:
+    def __call__(self, response: Response, spans: Integers | None = None) -> Floats:
         """``[2, sample]``, from a response about the fracture normal; NaN without its fourth order."""
         out = np.full((2, response.factors.shape[1]), np.nan)
-        _fit_weaknesses(response, self.kernels, out)
+        for kernels, where, part in self.tables.parts(response, spans):
+            found = np.full((2, part.factors.shape[1]), np.nan)
+            _fit_weaknesses(part, kernels, found)
+            out[:, where] = found
         return out
+
+
+def _exact_kernels(harmonics: Floats, layout: Layout, rows: Integers) -> Floats:
+    return np.ascontiguousarray(fitted_responses(harmonics, layout, rows)[:, 1:].T)
+
+
+def _linear_kernels(shear_ratio: float, layout: Layout, rows: Integers) -> Floats:
+    kernels = weakness_response(shear_ratio)
+    if not nine_weight_model(layout, rows).supported[5]:
+        # At one angle the factor of s stands for that of t too.
+        s, t = layout.select(rows).angle_terms()
+        kernels[0] += kernels[1] * (s @ t) / (s @ s)
+    return kernels
 
 
 class CrackDensity:
@@ -62,14 +81,20 @@ class CrackDensity:
         openness = OPENNESS[priors.fluid]
         normal, _ = hudson_weaknesses(priors.rock.reservoir, CRACK_DENSITIES, priors.fluid)
         cases = [cracked(priors.rock, e, openness, priors.interface) for e in CRACK_DENSITIES[normal < 0.95]]
-        self.table = exact_responses(cases, layout)
+        self.tables = SpanTables(layout, partial(fitted_responses, exact_harmonics(cases, layout), layout))
 
-    def __call__(self, response: Response, evidence: Evidence) -> Floats:
-        """NaN where the intercept is lost in noise, or the response lies beyond the table."""
+    def __call__(self, response: Response, evidence: Evidence, spans: Integers | None = None) -> Floats:
+        """NaN where the intercept is lost in noise, or the response lies beyond the table.
+
+        NaN too at a single angle, where dry cracks of very different densities can look the same.
+        """
         out = np.full(evidence.noise.size, np.nan)
         error = np.sqrt(evidence.noise * evidence.intercept_variance) * student_factor(evidence.freedom)
         intercept = np.where(np.abs(evidence.intercept) > INTERCEPT_CLEARANCE * error, evidence.intercept, 0.0)
-        _match(response, intercept, np.ascontiguousarray(evidence.intercept_variance), self.table, out)
+        for table, where, part in self.tables.parts(response, spans):
+            found = out[where]
+            _match(part, intercept[where], np.ascontiguousarray(evidence.intercept_variance[where]), table, found)
+            out[where] = found
         return out * CRACK_DENSITIES[1]
 
 
@@ -103,7 +128,7 @@ def _match(response: Response, intercept: Floats, variance: Floats, table: Float
     """The fractional row of ``table`` that, at any scale, lies nearest to each sample."""
     y, last = response.factors, table.shape[0] - 1
     for at in range(out.size):
-        if intercept[at] == 0.0 or not response.covariance[0, 0, at] > 0.0:
+        if intercept[at] == 0.0 or not response.covariance[1, 1, at] > 0.0:
             continue
         precision, weight = _precision(response.covariance, at), 1.0 / variance[at]
         pull = times(precision, (y[0, at], y[1, at], y[2, at]))

@@ -12,6 +12,10 @@ from azifrac.fitting.sweep import TILE, Factors, System
 #: fit from a whole bad sector, and ends at the usual value.
 WIDTHS = (3.0, 3.0, 3.5, 4.685)
 
+#: A narrow start can also shut out the good far stacks that lie among bad ones. Where one sector is a
+#: small share of the stacks there is no need for it.
+GENTLE_WIDTHS = (6.0, 5.0, 4.0, 4.685)
+
 #: A residual beyond this many standard deviations is an outlier.
 CUT = 3.5
 
@@ -25,23 +29,30 @@ def stacks_needed(model: LinearModel) -> int:
     return 2 * int(model.supported.sum()) + 2
 
 
-def without_outliers(model: LinearModel, data: Floats) -> Floats:
+def without_outliers(model: LinearModel, data: Floats, widths: tuple[float, ...] = WIDTHS) -> Floats:
     """A copy of float32 ``data[row, sample]`` with NaN wherever a stack is an outlier.
 
     The reweighted fit only decides which values are outliers. The rest then enter an ordinary fit
     with their full weight, so that its error bars and significance keep their meaning.
     """
     leverage = np.einsum("ia,ai->i", model.system.design, model.projection())
-    spread = np.sqrt(np.clip(1 - leverage, 0.05, 1.0))
     screened = data.copy()
     terms = int(model.supported.sum())
-    _screen(model.system, model.complete, 1 / spread, terms, stacks_needed(model), model.rows, screened)
+    leverage, needed = np.clip(leverage, 0.0, 0.95), stacks_needed(model)
+    _screen(model.system, model.complete, leverage, np.array(widths), terms, needed, model.rows, screened)
     return screened
 
 
 @kernel
 def _screen(
-    system: System, complete: Factors, gain: Floats, fitted: int, needed: int, rows: Integers, data: Floats
+    system: System,
+    complete: Factors,
+    leverage: Floats,
+    widths: Floats,
+    fitted: int,
+    needed: int,
+    rows: Integers,
+    data: Floats,
 ) -> None:
     stacks, count = system.design.shape
     values, live = np.empty((stacks, TILE)), np.empty((stacks, TILE))
@@ -50,7 +61,7 @@ def _screen(
     terms, explained = np.empty((count, TILE)), np.empty(TILE)
     present, least, allowance = np.empty(TILE), np.empty(TILE), np.empty(TILE)
     scale, inverse = np.empty(TILE), np.empty(TILE)
-    partial = sweep.new_factors(count)
+    partial, gain = sweep.new_factors(count), 1.0 / np.sqrt(1.0 - leverage)
     for start in range(0, data.shape[1], TILE):
         sweep.load(data, rows, start, values, live)
         present.fill(0.0)
@@ -66,7 +77,7 @@ def _screen(
             allowance[j] = 1.0 + 5.0 / max(present[j] - fitted, 1.0)
         scale.fill(np.inf)
 
-        for turn in range(len(WIDTHS) + 1):
+        for turn in range(widths.size + 1):
             factors = complete
             if sweep.find_reduced(share, reduced):
                 sweep.factorise(system, share, reduced, partial)
@@ -74,9 +85,9 @@ def _screen(
             sweep.solve(system, factors, values, share, terms, explained)
             sweep.subtract_fit(system, values, live, terms, residual)
             _update_scale(residual, gain, present, least, scale)
-            if turn < len(WIDTHS):
+            if turn < widths.size:
                 for j in range(TILE):
-                    inverse[j] = 1.0 / (WIDTHS[turn] * allowance[j] * scale[j])
+                    inverse[j] = 1.0 / (widths[turn] * allowance[j] * scale[j])
                 for i in range(stacks):
                     for j in range(TILE):
                         inside = 1.0 - (residual[i, j] * inverse[j]) ** 2
@@ -85,7 +96,9 @@ def _screen(
         for i in range(stacks):
             row = data[rows[i], start : start + TILE]
             for j in range(row.size):
-                if (residual[i, j] > CUT * allowance[j] * scale[j]) & (present[j] >= needed):
+                # A stack that lost its weight no longer draws the fit to itself, which swells its residual.
+                size = residual[i, j] * (1.0 - leverage[i] * (1.0 - share[i, j]))
+                if (size > CUT * allowance[j] * scale[j]) & (present[j] >= needed):
                     row[j] = np.nan
 
 

@@ -21,11 +21,10 @@ def cosine_harmonics(
 
     The rocks ``[..., 6, 6]`` must have x1 normal to a plane of symmetry, and ψ is measured from x1.
     R is computed at ``nodes`` angles, and half as many azimuths, and interpolated in sin²θ, so the cost
-    does not grow with the layout. That needs the stacks to stop short of the critical angle.
+    does not grow with the layout. That needs the stacks to stop short of the critical angle. A layout
+    with no more angles than that is computed at its own.
     """
-    wanted = np.sin(np.radians(layout.band_angles())) ** 2
-    points = chebyshev.chebpts1(nodes)
-    angles = np.degrees(np.arcsin(np.sqrt((points + 1) / 2 * wanted.max())))
+    angles, interpolation = _angle_nodes(layout, nodes)
     count = max(nodes // 2, 3)
     azimuths = (np.arange(count) + 0.5) * 90 / count
     exact = exact_reflectivity(
@@ -37,9 +36,19 @@ def cosine_harmonics(
         azimuths[:, None],
     ).real
     analysis = np.cos(np.radians(np.outer([0, 2, 4], azimuths))) * np.array([[1], [2], [2]]) / count
-    basis = np.moveaxis(chebyshev.chebvander(2 * wanted / wanted.max() - 1, nodes - 1), -1, 0)
-    interpolation = np.linalg.solve(chebyshev.chebvander(points, nodes - 1).T, layout.band_mean(basis))
     return analysis @ exact @ interpolation
+
+
+def _angle_nodes(layout: Layout, nodes: int) -> tuple[Floats, Floats]:
+    """The angles at which to compute, and the matrix ``[angle, stack]`` that gives each band's mean."""
+    own = np.unique(layout.band_angles())
+    if own.size <= nodes:
+        return own, layout.band_mean((own[:, None, None] == layout.band_angles()).astype(float))
+    wanted = np.sin(np.radians(layout.band_angles())) ** 2
+    points = chebyshev.chebpts1(nodes)
+    angles = np.degrees(np.arcsin(np.sqrt((points + 1) / 2 * wanted.max())))
+    basis = np.moveaxis(chebyshev.chebvander(2 * wanted / wanted.max() - 1, nodes - 1), -1, 0)
+    return angles, np.linalg.solve(chebyshev.chebvander(points, nodes - 1).T, layout.band_mean(basis))
 
 
 def critical_angle(upper: Floats, upper_density: float, lower: Floats, lower_density: float) -> float:
