@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+
+from azifrac.missing import mark_missing
+
+
+def twin(traces):
+    undefined = ~(np.abs(traces) < 1e30)
+    blank = np.pad(undefined | (traces == 0), [(0, 0), (2, 2)], constant_values=True)
+    runs = sliding_window_view(blank, 3, axis=1).all(axis=2)
+    return np.where(undefined | sliding_window_view(runs, 3, axis=1).any(axis=2), np.nan, traces).astype(np.float32)
+
+
+@pytest.mark.parametrize("keep", [slice(None), slice(3, 9), slice(11, 12), slice(5, 5)])
+def test_the_kernel_equals_its_twin(keep):
+    values = [0, -0.0, 1.5, -2, np.nan, np.inf, -1e30, 1e300, 9e29]
+    traces = np.random.default_rng(0).choice(values, (500, 12), p=[0.3, 0.1, 0.2, 0.2] + [0.04] * 5)
+    np.testing.assert_array_equal(mark_missing(traces, keep), twin(traces)[:, keep])
+
+
+def test_two_zeros_are_data_and_three_a_mute():
+    marked = mark_missing(np.array([1, 0, 0, 1, 0, 0, 0, 1]))
+    np.testing.assert_array_equal(marked, [1, 0, 0, 1, np.nan, np.nan, np.nan, 1])
