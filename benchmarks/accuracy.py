@@ -5,9 +5,10 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from azifrac.wavelets import sampled_ricker
-from scenarios import ROCKS, WIDE, azimuthal_rms, compute, noise, reflectivity, rock_file, strike_miss
+from scenarios import ROCKS, WIDE, azimuthal_rms, compute, grid_layout, noise, reflectivity, rock_file, strike_miss
 
 STRIKES = np.linspace(0, 180, 19)
 STEP = 2.0
@@ -17,6 +18,23 @@ FLUIDS = ("dry", "wet")
 
 #: The share of far-offset strikes within 5° in Barone (2015), table 5.2, without noise.
 BARONE = {"dry": 0.85, "wet": 0.93}
+
+#: The conditions under which significance and strike_error are checked: arguments of :func:`calibration`.
+CONDITIONS = {
+    "plain": {},
+    "a third of the azimuths missing": {"gap": True},
+    "6 azimuths by 2 angles": {"layout": grid_layout(6, [12, 28])},
+    "uneven fold": {"layout": grid_layout(12, WIDE.angle[:7], fold=np.geomspace(1, 50, 84)[np.arange(84) * 25 % 84])},
+    "window, white noise": {"window": 20},
+    "window, band-limited noise": {"window": 20, "band_limited": True},
+    "window, band-limited noise, azimuths missing": {"window": 20, "band_limited": True, "gap": True},
+    "stepout": {"stepout": 1},
+    "stepout, noise smooth across bins": {"stepout": 1, "smooth": 1.0},
+    "stepout 2, noise smooth across bins": {"stepout": 2, "smooth": 1.0},
+    "window and stepout, noise smooth in both": {"stepout": 1, "smooth": 1.0, "window": 20, "band_limited": True},
+    "robust": {"robust": "yes"},
+    "robust, azimuths missing": {"robust": "yes", "gap": True},
+}
 
 
 def priors(known, rocks, fluid, folder):
@@ -72,6 +90,31 @@ def corrupted_error(attribute, robust, whole_sector, size=10.0, seed=0):
         for data, choice in ((dirty, robust), (clean, "no"))
     ]
     return np.sqrt(np.mean(misses[0] ** 2) / np.mean(misses[1] ** 2))
+
+
+def calibration(attribute, layout=WIDE, gap=False, band_limited=False, smooth=0.0, seed=0, **settings):
+    """How honest the statistics are in unit noise, smoothed over ``smooth`` bins.
+
+    Returns the share of isotropic samples whose significance passes 0.95 and, from a signal lost in the
+    noise to a clear one, the shares in which twice the strike error covers the truth.
+    """
+    random = np.random.default_rng(seed)
+    data = noise(random, (len(layout), 16, 16, 100 if band_limited else 40), STEP if band_limited else None)
+    if smooth:
+        data = gaussian_filter(data, (0, smooth, smooth, 0), mode="wrap")
+    s, _ = layout.angle_terms()
+    data = (data.T / data.std() / np.sqrt(layout.fold / layout.fold.mean()) + 5 - 8 * s).T
+    if gap:
+        data[(layout.azimuth >= 30) & (layout.azimuth < 90)] = np.nan
+    false_alarms = np.mean(
+        compute(attribute, data, layout, outputs=["significance"], **settings)["significance"] > 0.95
+    )
+    signal = (s * np.cos(2 * np.radians(layout.azimuth - 35)))[:, None, None, None]
+    covered = []
+    for size in (2, 5, 30):
+        found = compute(attribute, data[:, :10] + size * signal, layout, outputs=["strike", "strike_error"], **settings)
+        covered.append(np.mean(strike_miss(found["strike"], 35, 90) <= 2 * found["strike_error"]))
+    return false_alarms, covered
 
 
 def print_table(title, header, rows):
@@ -155,6 +198,13 @@ def main():
     ]
     header = ["Method", "Scattered", "Scattered, robust", "Whole sector", "Whole sector, robust"]
     print_table("Strike error with one stack in twelve corrupted, over that of clean data", header, rows)
+
+    rows = []
+    for label, condition in CONDITIONS.items():
+        results = [calibration(attribute, **condition) for attribute in ("ruger", "ortho_fourier")]
+        rows.append([label, *(cell for a, c in results for cell in (f"{a:.1%}", f"{min(c):.0%} to {max(c):.0%}"))])
+    header = ["Condition"] + [f"{a}: {what}" for a in ("ruger", "Fourier") for what in ("false alarms", "covered")]
+    print_table("Significance above 0.95 without fractures, and truth within twice strike_error", header, rows)
 
 
 if __name__ == "__main__":
