@@ -34,6 +34,9 @@ SIGN_RULE = 0.98
 #: What no model captures, as a share of the response: the least scatter of a signature.
 MODEL_ERROR = 0.012
 
+#: How often processing, such as imperfect flattening, distorts a response, and by what share of it.
+DISTORTED, DISTORTION = 0.1, 0.25
+
 #: How far the velocities of a rock file may be off, as a share of their value.
 ROCK_ERROR = 0.02
 
@@ -157,12 +160,19 @@ def build_signatures(priors: Priors, layout: Layout, rows: Integers | None = Non
         groups = _cluster(shapes, _CLUSTERS)
         weights = [float(len(group)) for group in groups]
 
+    errors = [MODEL_ERROR] * len(groups)
+    if priors.rock or priors.reservoir != "unknown":
+        # Where the data have none of these shapes, loose ones take over, and leave it to the sign rule.
+        loose = _cluster(shapes, 4)
+        weights += [DISTORTED * sum(weights) * len(group) / len(shapes) for group in loose]
+        groups, errors = groups + loose, errors + [DISTORTION] * len(loose)
+
     found, back = [], np.linalg.inv(root)
-    for weight, group in zip(weights, groups, strict=True):
+    for weight, group, error in zip(weights, groups, errors, strict=True):
         shape = shapes[group].sum(axis=0) / np.linalg.norm(shapes[group].sum(axis=0))
         scatter = (shapes[group] - shape).T @ (shapes[group] - shape) / len(group)
         # A small group has not shown all of its scatter.
-        scatter = scatter * (1 + (0 if priors.rock else 12 / len(group))) + MODEL_ERROR**2 * np.eye(3)
+        scatter = scatter * (1 + (0 if priors.rock else 12 / len(group))) + error**2 * np.eye(3)
         if priors.reservoir != "unknown":
             hard = float(np.mean(faithful[group] == (priors.reservoir == "hard")))
         else:
