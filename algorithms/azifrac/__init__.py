@@ -5,6 +5,7 @@ Only the names in ``__all__`` are public. To compute an attribute, see :func:`od
 
 from azifrac.errors import InputError
 from azifrac.layout import Layout
+from azifrac.moveout.ellipse import NmoEllipse, fit_nmo_ellipse
 from azifrac.reflectivity.exact import exact_reflectivity
 from azifrac.reflectivity.linear import linear_reflectivity
 from azifrac.rocks.fractures import fractured_stiffness, hudson_weaknesses
@@ -13,8 +14,10 @@ from azifrac.rocks.stiffness import Rock, rotate_stiffness
 __all__ = [
     "InputError",
     "Layout",
+    "NmoEllipse",
     "Rock",
     "exact_reflectivity",
+    "fit_nmo_ellipse",
     "fractured_stiffness",
     "hudson_weaknesses",
     "linear_reflectivity",

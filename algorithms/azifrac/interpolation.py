@@ -1,0 +1,52 @@
+"""Values between samples, by a windowed sinc that keeps amplitudes to about 0.1 % up to half of Nyquist."""
+
+import numpy as np
+
+from azifrac.arrays import Floats
+from azifrac.compiled import kernel
+
+#: A table has a row of weights for each of this many fractions of a sample, and one more for the whole.
+PHASES = 1024
+
+_HALF, _KAISER = 4, 6.2
+
+
+def interpolation_table(smoothing: float = 0.0) -> Floats:
+    """``[phase, tap]``. The first tap lies ``taps // 2 - 1`` samples before the one at or above the position.
+
+    ``smoothing`` adds a Gaussian low-pass of that standard deviation, in samples.
+    """
+    spread = int(np.ceil(2.5 * smoothing))
+    gauss = np.exp(-0.5 * (np.arange(-spread, spread + 1) / max(smoothing, 1e-9)) ** 2)
+    x = np.arange(1 - _HALF, _HALF + 1) - np.arange(PHASES + 1)[:, None] / PHASES
+    sinc = np.sinc(x) * np.i0(_KAISER * np.sqrt(np.maximum(1 - (x / _HALF) ** 2, 0)))
+    table = np.zeros((PHASES + 1, 2 * (_HALF + spread)))
+    for at, weight in enumerate(gauss):
+        table[:, at : at + 2 * _HALF] += weight * sinc
+    return table / table.sum(axis=1, keepdims=True)
+
+
+SINC = interpolation_table()
+
+
+@kernel
+def value_at(trace: Floats, position: float, table: Floats) -> float:
+    """A trace at a fractional sample. NaN if either neighbour is missing; farther ones count as zero."""
+    if not 0.0 <= position <= trace.size - 1:
+        return np.nan
+    below = int(position)
+    phase = int((position - below) * PHASES + 0.5)
+    first = below - table.shape[1] // 2 + 1
+    total = 0.0
+    if first >= 0 and first + table.shape[1] <= trace.size:
+        for tap in range(table.shape[1]):
+            total += table[phase, tap] * trace[np.uint64(first + tap)]
+        if total == total:
+            return total
+    if np.isnan(trace[below]) or (phase > 0 and np.isnan(trace[below + 1])):
+        return np.nan
+    total = 0.0
+    for tap in range(max(-first, 0), min(table.shape[1], trace.size - first)):
+        if not np.isnan(trace[first + tap]):
+            total += table[phase, tap] * trace[first + tap]
+    return total

@@ -1,0 +1,1 @@
+"""Layer anisotropy from the variation of travel time with azimuth."""

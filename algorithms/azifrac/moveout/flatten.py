@@ -1,0 +1,83 @@
+"""Takes residual moveout out of the stacks, since it reads as false amplitude anisotropy."""
+
+import numpy as np
+
+from azifrac.arrays import Floats, Integers
+from azifrac.compiled import kernel
+from azifrac.interpolation import PHASES, SINC, value_at
+from azifrac.moveout.residual import fit_residual
+from azifrac.moveout.shifts import LARGEST_SHIFT, ShiftEstimator
+
+
+class Flattener:
+    """Shifts are measured in windows that overlap by half, and each stack is moved by a smooth fit to them.
+
+    Applying the fit rather than each stack's own shift keeps noise from being lined up into signal.
+    Between windows the shifts are blended by the strength of their events, so that a wavelet moves as a whole.
+    """
+
+    def __init__(self, estimator: ShiftEstimator) -> None:
+        self.estimator = estimator
+        #: How many samples above and below a flattened sample depends on.
+        self.margin = 2 * estimator.half + estimator.reach
+
+    def __call__(self, data: Floats, start: float) -> Floats:
+        """A flattened copy of ``data[stack, inline, crossline, sample]``, whose first sample lies at ``start``."""
+        estimator = self.estimator
+        flat = np.ascontiguousarray(data).reshape(len(data), -1, data.shape[3])
+        nodes = estimator.nodes(start, data.shape[3])
+        shifts = estimator.measure(flat, np.tile(nodes, (flat.shape[1], 1)))
+        lever = estimator.rings.lever[0]
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            total = fit_residual(estimator, shifts.shift, shifts.weight, lever).fitted
+            total += _trend(shifts.level, shifts.weight, lever)
+        strength = np.where(np.isfinite(total).all(axis=-1), shifts.weight.sum(axis=-1), 0.0)
+        moves = np.nan_to_num(total).clip(-LARGEST_SHIFT, LARGEST_SHIFT) / estimator.sample_step
+        out = flat.copy()
+        _move(flat, estimator.rings.rows, nodes, 2 * estimator.half, strength, moves, SINC, out)
+        return out.reshape(data.shape)
+
+
+def _trend(level: Floats, weight: Floats, lever: Floats) -> Floats:
+    """The rings' levels as a parabola in ``lever`` that is zero at normal incidence."""
+    powers = lever ** np.arange(3)[:, None]
+    weighted = powers * (weight / np.maximum(weight.sum(axis=-1, keepdims=True), 1e-300))[..., None, :]
+    normal = weighted @ powers.T + np.diag([1e-12, 1e-6, 1e-5])
+    terms = np.linalg.solve(normal, weighted @ level[..., None])
+    return terms[..., 1, :] * powers[1] + terms[..., 2, :] * powers[2]
+
+
+@kernel
+def _move(
+    data: Floats,
+    rows: Integers,
+    nodes: Integers,
+    reach: int,
+    strength: Floats,
+    moves: Floats,
+    table: Floats,
+    out: Floats,
+) -> None:
+    samples = data.shape[2]
+    bell = np.cos(np.pi / 2 * np.arange(1 - reach, reach) / reach) ** 2
+    mass, shift = np.empty(samples + 2 * reach), np.empty(samples + 2 * reach)
+    for b in range(data.shape[1]):
+        mass.fill(0.0)
+        for n in range(nodes.size):
+            _add(strength[b, n], bell, mass[nodes[n] + 1 :])
+        for k in range(rows.size):
+            shift.fill(0.0)
+            for n in range(nodes.size):
+                _add(strength[b, n] * moves[b, n, k], bell, shift[nodes[n] + 1 :])
+            trace = data[rows[k], b]
+            for j in range(samples):
+                if mass[j + reach] > 0.0:
+                    # Whole table steps, so that the sum with j is exact wherever the block starts.
+                    move = np.rint(shift[j + reach] / mass[j + reach] * PHASES) / PHASES
+                    out[rows[k], b, j] = value_at(trace, j + move, table)
+
+
+@kernel
+def _add(factor: float, bell: Floats, target: Floats) -> None:
+    for j in range(bell.size):
+        target[j] += factor * bell[j]

@@ -1,0 +1,236 @@
+"""Measures each stack's time shift against a pilot of the same angle.
+
+The rings of equal angle are taken from near to far, each starting where the nearer ones predict it: the
+shifts of the far stacks can then pass half a period without skipping a cycle. Where the prediction is loose,
+a search over whole samples comes first. In strong noise a wrong prediction would confirm itself, so there
+the rings are measured again, all starting from whichever stacks better: the ellipse found, or none.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac.arrays import Floats, Integers
+from azifrac.compiled import kernel
+from azifrac.interpolation import PHASES, interpolation_table
+from azifrac.layout import Layout
+from azifrac.moveout.alignment import Bench, Scope, align, cut_piece, cut_window, inner, lateness, search
+
+#: The window that suits seismic of 20 to 60 Hz, and the largest shift that is sought, in ms.
+USUAL_WINDOW, LARGEST_SHIFT = 64.0, 40.0
+
+#: The least share of a window's energy, beyond chance, that its stacks must have in common.
+COHERENT = 0.25
+_NOISY = 0.75
+
+_SMOOTHING = 2.5  # ms; noise above the seismic band would otherwise rule the time derivative
+_EXPECTED = 12.0  # ms; the prior standard deviation of the shift at the widest angle
+_RING_WIDTH = 2.0  # degrees
+
+
+class Shifts(NamedTuple):
+    """The measurements in windows ``[bin, window]``; the first three have a last axis of stacks."""
+
+    shift: Floats  # ms, positive for late, about the mean of its ring
+    level: Floats  # ms; the shift of the stack's ring against the nearest ring
+    weight: Floats  # in proportion to one over the variance; 0 where there is no measurement
+    centre: Floats  # ms from the middle of the window to that of its energy
+    coherence: Floats  # the share of its energy, beyond chance, that the stacks have in common
+
+
+class Rings(NamedTuple):
+    """The stacks in order of angle. Ring r is ``rows[edges[r] : edges[r + 1]]``."""
+
+    rows: Integers
+    edges: Integers
+    lever: Floats  # [3, stack]: tan²θ over its largest value, and that times cos 2φ and sin 2φ
+    fold: Floats
+
+
+class ShiftEstimator:
+    """Prepared for some rows of a layout. ``layout`` and ``ring`` describe its stacks in the order of its results."""
+
+    def __init__(self, layout: Layout, rows: Integers, sample_step: float, window: float = USUAL_WINDOW) -> None:
+        rows = rows[np.lexsort((layout.azimuth[rows], layout.angle[rows]))]
+        self.layout, self.sample_step = layout.select(rows), sample_step
+        edges = [0]
+        for at, angle in enumerate(self.layout.angle):
+            if angle > self.layout.angle[edges[-1]] + _RING_WIDTH:
+                edges.append(at)
+        self.ring = np.searchsorted(edges, np.arange(len(rows)), side="right") - 1
+        self.sin2 = self.layout.angle_terms()[0]
+        reach = self.sin2 / (1 - self.sin2)
+        lever = reach / reach.max() * np.array([np.ones(len(rows)), *self.layout.harmonic(2)])
+        self.rings = Rings(rows, np.array([*edges, len(rows)]), lever, self.layout.fold / self.layout.fold.mean())
+        self.half = max(round(window / 2 / sample_step), 4)
+        self.window = 2 * self.half * sample_step
+        taper = np.cos(np.pi / 2 * np.arange(-self.half, self.half + 1) / (self.half + 1)) ** 2
+        self.scope = Scope(
+            taper, interpolation_table(_SMOOTHING / sample_step), int(np.ceil(LARGEST_SHIFT / sample_step))
+        )
+        #: How many samples on each side of a window's middle a measurement depends on.
+        self.reach = self.half + self.scope.limit + self.scope.table.shape[1] // 2 + 4
+
+    @property
+    def spare_stacks(self) -> int:
+        """How many stacks are left to measure the noise, after an ellipse and each ring's mean are fitted."""
+        rings = [self.layout.select(np.flatnonzero(self.ring == ring)) for ring in np.unique(self.ring)]
+        return len(self.ring) - len(rings) - 2 if any(ring.count_azimuths() >= 3 for ring in rings) else 0
+
+    def nodes(self, start: float, samples: int) -> Integers:
+        """Samples half a window apart, at the same times whatever the block."""
+        return np.arange(-round(start / self.sample_step) % self.half, samples, self.half)
+
+    def measure(self, data: Floats, centres: Floats) -> Shifts:
+        """Measure ``data[row, bin, sample]`` in windows at fractional samples ``centres[bin, window]``."""
+        shape = (*centres.shape, len(self.ring))
+        out = Shifts(*np.zeros((3, *shape)), *np.zeros((2, *centres.shape)))
+        expected = _EXPECTED / self.sample_step
+        centres = np.round(np.ascontiguousarray(centres, float) * PHASES) / PHASES
+        _measure(data, centres, self.rings, self.scope, self.reach, expected, out)
+        for values in (out.shift, out.level, out.centre):
+            values *= self.sample_step
+        return out
+
+
+@kernel
+def _measure(
+    data: Floats, centres: Floats, rings: Rings, scope: Scope, reach: int, expected: float, out: Shifts
+) -> None:
+    stacks, size = rings.rows.size, scope.taper.size
+    bench = Bench(
+        np.empty((stacks, 2 * reach + 1)),
+        np.empty((stacks, size)),
+        np.empty(stacks),
+        np.empty((2, size)),
+        np.empty((2, size)),
+    )
+    judged = np.empty(rings.edges.size - 1)
+    for b in range(centres.shape[0]):
+        for w in range(centres.shape[1]):
+            if not 0.0 <= centres[b, w] <= data.shape[2] - 1:
+                continue
+            found = (out.shift[b, w], out.level[b, w], out.weight[b, w])
+            origin = reach + centres[b, w] % 1.0
+            ellipse = _follow(data, b, centres[b, w], rings, scope, bench, expected, (np.nan, np.nan), found)
+            coherence, centre = _coherence(rings, scope, bench, origin, ellipse, found, judged)
+            if COHERENT / 2 < coherence < _NOISY:
+                if _coherence(rings, scope, bench, origin, (0.0, 0.0), found, judged)[0] > coherence:
+                    ellipse = (0.0, 0.0)
+                for _ in range(2):
+                    ellipse = _follow(data, b, centres[b, w], rings, scope, bench, expected, ellipse, found)
+                coherence, centre = _coherence(rings, scope, bench, origin, ellipse, found, judged)
+            out.centre[b, w], out.coherence[b, w] = centre, coherence
+            for ring in range(judged.size):
+                if not (coherence > COHERENT and judged[ring] > COHERENT / 2):
+                    found[2][rings.edges[ring] : rings.edges[ring + 1]].fill(0.0)
+
+
+@kernel
+def _follow(
+    data: Floats,
+    b: int,
+    centre: float,
+    rings: Rings,
+    scope: Scope,
+    bench: Bench,
+    expected: float,
+    start: tuple[float, float],
+    found: tuple[Floats, Floats, Floats],
+) -> tuple[float, float]:
+    """Measure the rings from near to far, each from the ellipse ``start`` or, if that is NaN, from the rings before.
+
+    Fills in the shifts, levels and weights, and returns the ellipse through them.
+    """
+    (shift, level, weight), lever, limit = found, rings.lever, scope.limit
+    origin = bench.pieces.shape[1] // 2 + centre % 1.0
+    live, previous = np.empty(weight.size, np.int64), np.empty_like(bench.pilot)
+    weight.fill(0.0)
+    # Normal equations of the moveout so far: its mean against lever 0, its ellipse against levers 1 and 2.
+    prior = 1.0 / expected**2
+    n00, n11, n12, n22, r0, r1, r2 = prior, prior, 0.0, prior, 0.0, 0.0, 0.0
+    cos, sin, behind, seen = 0.0, 0.0, 0.0, 0.0
+    for ring in range(rings.edges.size - 1):
+        reach, count = lever[0, rings.edges[ring]], 0
+        doubt = reach * np.sqrt((n11 + n22) / (n11 * n22 - n12 * n12))
+        if not np.isnan(start[0]):
+            cos, sin, doubt = start[0], start[1], 0.0
+        for k in range(rings.edges[ring], rings.edges[ring + 1]):
+            shift[k] = min(max(reach * r0 / n00 + cos * lever[1, k] + sin * lever[2, k], -limit), limit)
+            trace = data[rings.rows[k], b]
+            if cut_piece(trace, int(centre), int(np.rint(shift[k])), scope.taper.size // 4, bench.pieces[k]):
+                live[count] = k
+                count += 1
+        if count < 2:
+            continue
+        members = live[:count]
+        if doubt > expected / 4:
+            search(scope, bench, members, origin, doubt, shift)
+        energy, variance = align(scope, bench, members, origin, shift, weight)
+        if not variance < np.inf:
+            continue
+
+        mean, mean1, mean2, mass = 0.0, 0.0, 0.0, 0.0
+        for k in members:
+            weight[k] *= rings.fold[k]
+            mass, mean = mass + weight[k], mean + weight[k] * shift[k]
+            mean1, mean2 = mean1 + weight[k] * lever[1, k], mean2 + weight[k] * lever[2, k]
+        mean, mean1, mean2 = mean / mass, mean1 / mass, mean2 / mass
+        for k in members:
+            trust, c, s = count * weight[k] / mass / variance, lever[1, k] - mean1, lever[2, k] - mean2
+            n11, n12, n22 = n11 + trust * c * c, n12 + trust * c * s, n22 + trust * s * s
+            r1, r2 = r1 + trust * c * (shift[k] - mean), r2 + trust * s * (shift[k] - mean)
+        determinant = n11 * n22 - n12 * n12
+        cos, sin = (n22 * r1 - n12 * r2) / determinant, (n11 * r2 - n12 * r1) / determinant
+
+        # The ring's own level: where its pilot was cut, and how late that is against the last strong one.
+        cut = mean - cos * mean1 - sin * mean2
+        late = -cut
+        if seen > 0.0:
+            late = behind + lateness(scope.taper, bench.pilot[0], previous[0], previous[1])[0]
+            n00, r0 = n00 + count / variance * reach * reach, r0 + count / variance * reach * (cut + late)
+        if energy > 0.1 * seen:
+            behind, seen = late, energy
+            for j in range(previous.shape[1]):
+                previous[0, j], previous[1, j] = bench.pilot[0, j], bench.pilot[1, j]
+        for k in members:
+            shift[k], level[k] = shift[k] - cut, cut + late
+    return cos, sin
+
+
+@kernel
+def _coherence(
+    rings: Rings,
+    scope: Scope,
+    bench: Bench,
+    origin: float,
+    ellipse: tuple[float, float],
+    found: tuple[Floats, Floats, Floats],
+    judged: Floats,
+) -> tuple[float, float]:
+    """The share of the energy, beyond chance, that stacks along an ellipse, and the centre of that energy.
+
+    Free shifts can line up noise, and a smooth ellipse hardly can. ``judged`` gets the share of each ring.
+    """
+    (_, level, weight), (taper, table, limit), stack, window = found, scope, bench.spare[0], bench.spare[1]
+    common, chance, energy, moment, measured = 0.0, 0.0, 0.0, 0.0, 0
+    for ring in range(judged.size):
+        stack.fill(0.0)
+        total, count, judged[ring] = 0.0, 0, 0.0
+        for k in range(rings.edges[ring], rings.edges[ring + 1]):
+            if weight[k] > 0.0:
+                shift = level[k] + ellipse[0] * rings.lever[1, k] + ellipse[1] * rings.lever[2, k]
+                cut_window(bench.pieces[k], origin + min(max(shift, -limit), limit), table, window)
+                total, count = total + inner(taper, window, window), count + 1
+                for j in range(stack.size):
+                    stack[j] += window[j]
+        if count > 1:
+            shared = inner(taper, stack, stack) / count
+            judged[ring] = (shared - total / count) / (total - total / count)
+            common, chance, energy, measured = common + shared, chance + total / count, energy + total, measured + count
+            for j in range(stack.size):
+                moment += taper[j] * stack[j] ** 2 / count * (j - stack.size // 2)
+    if not common > 0.0:
+        return 0.0, 0.0
+    chance += 2.0 * energy / max(measured, 8)  # what the ellipse itself can line up
+    return (common - chance) / (energy - chance), moment / common

@@ -1,0 +1,110 @@
+"""How well ``delta`` recovers a layer's anisotropy from synthetic exact travel times."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from accuracy import print_table
+from azifrac import Rock
+from azifrac.synthetic.traces import render_events
+from azifrac.synthetic.travel_times import Slab, corrected_times, stacking_velocities
+from odplugin.formats.velocity import format_velocity_table
+from scenarios import compute, grid_layout, noise, strike_miss
+
+#: Twelve azimuths by six angles to 30°.
+TO_30 = grid_layout(12, np.arange(5.0, 31, 5))
+
+
+def hti(vp, duration, delta=0.0, epsilon=None, strike=0.0):
+    """A layer ``duration`` ms thick with Rüger's δ(v) and ε(v); elliptical unless ε(v) is given."""
+    a = Rock(vp, vp / 1.8, 1.0).stiffness()
+    a[0, 0] = a[2, 2] * (1 + 2 * (delta if epsilon is None else epsilon))
+    coupling = np.sqrt((a[2, 2] - a[4, 4]) * (a[2, 2] * (1 + 2 * delta) - a[4, 4])) - a[4, 4]
+    a[0, 1:3] = a[1:3, 0] = coupling
+    return Slab(a[..., None], np.radians([strike - 90.0]), np.array([duration / 1000]))
+
+
+#: The layers from the surface down, and the δ(v) and strike of the last.
+CASES = {
+    "Elliptical": ([hti(3000, 1000), hti(3600, 300, -0.08, strike=35)], -0.08, 35),
+    "Anelliptic, as wet cracks": ([hti(3000, 1000), hti(3600, 300, -0.1, 0.0, 125)], -0.1, 125),
+    "Anelliptic, as dry cracks": ([hti(3000, 1000), hti(3600, 300, -0.12, -0.2, 172)], -0.12, 172),
+    "Under an anisotropic overburden": (
+        [hti(3000, 1000, -0.05, -0.03, 100), hti(3600, 300, -0.08, -0.1, 35)],
+        -0.08,
+        35,
+    ),
+    "Physical model": (
+        [hti(1470, 2000), hti(2648, 2 * 495 / 2.648), hti(3642, 2 * 602 / 3.642, -0.135, -0.17, 90)],
+        -0.135,
+        90,
+    ),
+}
+
+
+def record(slabs, sample_step, layout=TO_30, ray="curved", amplitude=None):
+    """One bin's stacks ``[stack, sample]`` from time 0, with a 30 Hz event of peak 1 at the base of each layer."""
+    times = np.arange(0, 1000 * sum(slab.duration[0] for slab in slabs) + 150, sample_step)
+    amplitude = np.ones(len(layout)) if amplitude is None else amplitude
+    events = [((-1) ** n * amplitude, corrected_times(slabs[:n], layout, ray)[:, 0]) for n in range(1, len(slabs) + 1)]
+    return render_events(events, times, 30)
+
+
+def layer_settings(slabs, folder):
+    """``velocity``, ``top`` and ``base`` for the last layer."""
+    times, rms = (values[:, 0] for values in stacking_velocities(slabs))
+    path = Path(folder) / "velocity.csv"
+    path.write_text(format_velocity_table(times, rms), encoding="utf-8")
+    return {"velocity": path, "top": times[-2] if len(slabs) > 1 else 0, "base": times[-1]}
+
+
+def invert(slabs, data, sample_step, folder, layout=TO_30, **more):
+    """The outputs in the middle of the last layer."""
+    settings = layer_settings(slabs, folder) | more
+    middle = round(1000 * (sum(slab.duration[0] for slab in slabs) - slabs[-1].duration[0] / 2) / sample_step)
+    found = compute("delta", data, layout, sample_step, **settings)
+    return {name: values[..., middle] for name, values in found.items()}
+
+
+def noisy(slabs, sample_step, band_limited, count=400, level=0.2, seed=0, layout=TO_30):
+    """Stacks ``[stack, trace, sample]`` with noise at ``level`` times the events' peak."""
+    clean = record(slabs, sample_step, layout)[:, None]
+    shape = (len(layout), count, clean.shape[-1])
+    return clean + level * noise(np.random.default_rng(seed), shape, sample_step if band_limited else None)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        rows = []
+        for name, (slabs, delta, strike) in CASES.items():
+            cells = []
+            for step in (2.0, 4.0):
+                found = invert(slabs, record(slabs, step), step, folder)
+                cells += [f"{found['delta']:.4f}", f"{strike_miss(found['strike'], strike):.2f}°"]
+            rows.append([name, f"{delta:g}", *cells])
+        header = ["Layer", "True δ(v)", "δ(v), 2 ms", "Strike error", "δ(v), 4 ms", "Strike error"]
+        print_table("Without noise", header, rows)
+
+        rows = []
+        slabs, delta, strike = CASES["Under an anisotropic overburden"]
+        isotropic = [slabs[0], hti(3600, 300)]
+        for step in (2.0, 4.0):
+            for band_limited in (False, True):
+                found = invert(slabs, noisy(slabs, step, band_limited), step, folder)
+                null = invert(isotropic, noisy(isotropic, step, band_limited), step, folder)
+                rows.append(
+                    [
+                        f"{'Band-limited' if band_limited else 'White'}, {step:g} ms",
+                        f"{np.nanmean(found['delta']):.3f} ± {np.nanstd(found['delta']):.3f}",
+                        f"{np.mean(np.abs(found['delta'] - delta) <= 2 * found['delta_error']):.0%}",
+                        f"{np.mean(strike_miss(found['strike'], strike) <= 2 * found['strike_error']):.0%}",
+                        f"{np.mean(null['significance'] > 0.95):.0%}",
+                    ]
+                )
+        header = ["Noise", f"δ(v), true {delta:g}", "δ(v) covered", "Strike covered", "Isotropic layer flagged"]
+        print_table("With noise at a fifth of the events' peak, under an anisotropic overburden", header, rows)
+
+
+if __name__ == "__main__":
+    main()
