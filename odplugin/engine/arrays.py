@@ -13,7 +13,9 @@ from azifrac import InputError, Layout
 from azifrac.arrays import Floats
 from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
+from odplugin.engine.setting_files import Surroundings
 from odplugin.engine.tiling import tile_shape
+from odplugin.formats.footprint import Footprint
 
 
 def compute(
@@ -32,13 +34,14 @@ def compute(
     ``data`` is ``[stack, inline, crossline, sample]``, ``[stack, trace, sample]`` for a line or
     ``[stack, sample]`` for one bin, with its stacks in the order of ``layout``. Sample j lies at
     ``start + j * sample_step`` ms, or in the unit of the axis if ``depth``. ``settings`` takes the
-    names that ``azifrac attributes`` lists.
+    names that ``azifrac attributes`` lists. Bins are numbered from 0 both ways, and a horizon may be
+    an array of times with one value per bin.
 
     Returns the ``outputs``, by default all, as float32 arrays shaped like one stack, NaN where
     undefined. An output that the layout or settings cannot support is all NaN, and a ``UserWarning``
     says why. Bad input raises :class:`azifrac.InputError`.
     """
-    values = data.astype(np.float32).filled(np.nan) if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+    values = np.ma.filled(np.ma.asarray(data, float), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
     if not 2 <= values.ndim <= 4 or values.shape[0] != len(layout) or values.size == 0:
         raise InputError(
             f"The data have shape {values.shape}. Give [stack, inline, crossline, sample], "
@@ -50,7 +53,10 @@ def compute(
     stacks, inlines, crosslines, samples = volume.shape
 
     names = [outputs] if isinstance(outputs, str) else outputs
-    prepared = Prepared(registry.load(attribute), layout, settings or {}, sample_step, outputs=names, depth=depth)
+    times = (start, start + (samples - 1) * sample_step)
+    around = Surroundings(survey=lambda: Footprint([(0, inlines - 1), (0, crosslines - 1)], (1, 1), None, times))
+    plugin = registry.load(attribute)
+    prepared = Prepared(plugin, layout, settings or {}, sample_step, outputs=names, depth=depth, around=around)
     for warning in prepared.warnings():
         warnings.warn(warning, stacklevel=2)
     for note in prepared.plan.notes:

@@ -10,7 +10,8 @@ from azifrac.arrays import Floats, Integers
 from azifrac.missing import CONTEXT, mark_missing
 from odplugin.contract import Attribute, Block, Job, Plan
 from odplugin.engine.registry import Plugin
-from odplugin.engine.settings import Surroundings, parse_settings
+from odplugin.engine.setting_files import Surroundings
+from odplugin.engine.settings import parse_settings
 from odplugin.wording import at_place, listed, quoted, suggestion
 
 #: An attribute is handed about this many samples per stack at a time, which bounds its working memory.

@@ -1,29 +1,16 @@
 """Turns what users give as settings into the values that attributes receive."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from azifrac import InputError
 from odplugin.contract import Attribute, Setting
+from odplugin.engine.setting_files import FILE_KINDS, Surroundings, named_file, read_setting
 from odplugin.formats.numbers import parse_quantity
-from odplugin.formats.rock import read_rock_file
 from odplugin.wording import listed, quoted, suggestion
 
-#: The kinds of setting that may name a file.
-FILE_KINDS = ("file", "rock")
-
 _YES_NO = {"true": "yes", "on": "yes", "1": "yes", "y": "yes", "false": "no", "off": "no", "0": "no", "n": "no"}
-
-
-@dataclass(frozen=True)
-class Surroundings:
-    """What a front end knows beyond the job itself."""
-
-    folder: Path = Path()  # where relative paths start
-    stacks: Path | None = None  # the table that the layout came from, to name in messages
 
 
 def complete_settings(attribute: Attribute, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,23 +29,14 @@ def parse_settings(attribute: Attribute, given: Mapping[str, Any], around: Surro
     return {s.name: parse_setting(s, values[s.name], around) for s in attribute.settings}
 
 
-def named_file(setting: Setting, value: Any, folder: Path) -> Path | None:
-    """The file that a value names, if it names one."""
-    if setting.kind not in FILE_KINDS or not isinstance(value, str | os.PathLike) or _is_blank(value):
-        return None
-    return folder / os.path.expanduser(os.fspath(value).strip().strip('"'))
-
-
-def describe_settings(
-    attribute: Attribute, given: Mapping[str, Any], parsed: Mapping[str, Any], folder: Path
-) -> dict[str, Any]:
-    """The settings as plain numbers, words and absolute paths, which give the same job again."""
+def describe_settings(attribute: Attribute, given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Every setting as a plain number, a word or an absolute path, which give the same job again."""
     described = {}
-    for setting in attribute.settings:
-        value = parsed[setting.name]
-        if not isinstance(value, int | float | str | None):
-            path = named_file(setting, given[setting.name], folder)
-            value = str(path.resolve() if path else given[setting.name])
+    for setting, value in zip(attribute.settings, complete_settings(attribute, given).values(), strict=True):
+        if named := named_file(setting, value, folder):
+            value = f"{named[0].resolve()}#{named[1]}" if named[1] else str(named[0].resolve())
+        elif setting.kind not in FILE_KINDS:
+            value = parse_setting(setting, value, Surroundings())
         described[setting.name] = value
     return described
 
@@ -69,7 +47,7 @@ def allowed_values(setting: Setting) -> str:
         return listed(setting.choices, "or")
     if setting.range:
         return f"{setting.range[0]:g} to {setting.range[1]:g} {setting.unit}".strip()
-    return {"integer": "a whole number", "text": "text", "rock": "a rock file"}.get(setting.kind, f"a {setting.kind}")
+    return {"number": "a number", "integer": "a whole number", "text": "text", **FILE_KINDS}[setting.kind]
 
 
 def _is_blank(value: Any) -> bool:
@@ -97,8 +75,6 @@ def parse_setting(setting: Setting, value: Any, around: Surroundings) -> Any:
             if number == int(number):
                 return int(number)
             raise InputError(f"The setting {setting.name} is {quoted(value)}. Give a whole number.")
-    elif path := named_file(setting, value, around.folder):
-        if not path.is_file():
-            raise InputError(f"The setting {setting.name} names {path}, which is not a file. Check the path.")
-        return read_rock_file(path) if setting.kind == "rock" else path
+    else:
+        return read_setting(setting, value, around)
     raise InputError(f"The setting {setting.name} is {quoted(value)}. Give {allowed_values(setting)}.")

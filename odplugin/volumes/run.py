@@ -13,7 +13,8 @@ from azifrac.arrays import Floats, Integers
 from azifrac.layout import COLUMNS
 from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared, choose_outputs
-from odplugin.engine.settings import Surroundings, complete_settings, describe_settings, named_file
+from odplugin.engine.setting_files import Surroundings, named_file
+from odplugin.engine.settings import complete_settings, describe_settings
 from odplugin.engine.tiling import tile_shape
 from odplugin.formats.atomic import OutputFolder
 from odplugin.formats.numbers import Range
@@ -83,17 +84,18 @@ def run(request: Request, reporter: Reporter) -> dict[str, Any]:
     settings = complete_settings(plugin.attribute, request.settings)
     table = read_stacks_table(request.stacks)
     paths = table.files()
-    named = {s.name: path for s in plugin.attribute.settings if (path := named_file(s, settings[s.name], Path()))}
+    described = describe_settings(plugin.attribute, settings, Path())
+    named = [found[0] for s in plugin.attribute.settings if (found := named_file(s, settings[s.name], Path()))]
     names = [f"{name}.sgy" for name in outputs]
-    inputs = [table.path, *paths, *named.values()]
+    inputs = [table.path, *paths, *named]
     folder = OutputFolder(request.out, [*names, RECORD], request.overwrite, inputs)
 
     with SegySet(paths, request.reading) as source:
-        around = Surroundings(stacks=table.path)
+        around = Surroundings(stacks=table.path, survey=lambda: source.footprint(reporter), reading=request.reading)
         prepared = Prepared(
             plugin, table.layout, settings, source.step, outputs=outputs, depth=source.depth, around=around
         )
-        source.index(reporter)
+        source.footprint(reporter)
         bins = source.bins.within(request.inlines, request.crosslines)
         computation = Computation(prepared, source, bins, _chosen_samples(source.sampling, request.time))
         for note in (*_repeated_files(table, paths), *prepared.warnings(), *prepared.plan.notes):
@@ -101,7 +103,6 @@ def run(request: Request, reporter: Reporter) -> dict[str, Any]:
         writer = SegyWriter(source.sampling.part(computation.samples), len(bins), bins.reach, source.in_feet)
         folder.require_space(len(names) * writer.file_bytes)
 
-        described = describe_settings(plugin.attribute, settings, prepared.job.settings, Path())
         stale = _stale_volumes(request.out, names)
         with folder:
             undefined = _write_volumes(computation, writer, folder, described, request, reporter)
@@ -111,8 +112,8 @@ def run(request: Request, reporter: Reporter) -> dict[str, Any]:
         reporter.note(f"{request.out / name} is from an earlier run, and has been left as it was.")
     if min(undefined.values()) == len(bins) * len(computation.samples):
         reporter.note(
-            "Every sample of the result is undefined: nowhere were enough stacks live. "
-            "Look at the stacks with azifrac inspect."
+            "Every sample of the result is undefined: nowhere did the live stacks determine it. "
+            "Look at the stacks with azifrac inspect, and check the settings."
         )
     return record
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.arrays import Floats, Integers
+from odplugin.formats.footprint import Footprint
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, Fields
 from odplugin.formats.segy.index import TraceIndex, find_keys, index_volume
 from odplugin.formats.segy.reader import SegyFile
@@ -94,6 +95,12 @@ class SegySet:
                 f"The stacks differ in their bins: {self.paths[counts.index(min(counts))]} has {min(counts):,} of "
                 f"the {len(self.bins):,} bins. Absent traces are left out; if it should be whole, copy it again."
             )
+
+    def footprint(self, reporter: Reporter) -> Footprint:
+        """What the files cover. They are indexed if they have not been."""
+        if not self.indexes:
+            self.index(reporter)
+        return Footprint(self.bins.extent, self.bins.steps, self.bins.grid, (self.sampling.start, self.sampling.end))
 
     def read(self, keys: Integers, samples: range) -> Floats:
         """Float32 ``[file, *keys.shape, sample]``, with NaN where a file has no trace."""

@@ -1,0 +1,111 @@
+"""The settings that are, or may be, files: rocks, horizons and velocities."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.surfaces import Surface
+from azifrac.velocity import VelocityField
+from odplugin.contract import Setting
+from odplugin.formats.footprint import Footprint
+from odplugin.formats.horizon import SECONDS_BELOW, check_on_survey, read_horizon
+from odplugin.formats.numbers import parse_quantity, unit_factor
+from odplugin.formats.rock import read_rock_file
+from odplugin.formats.velocity import FASTEST, SLOWEST, constant_velocity, read_velocity_table, unit_of_velocities
+from odplugin.volumes.segy_set import Reading
+from odplugin.volumes.velocity_volume import VelocityVolume
+from odplugin.wording import at_place, quoted
+
+#: The kinds of setting that may name a file, and what each accepts.
+FILE_KINDS = {
+    "file": "a file",
+    "rock": "a rock file",
+    "horizon": "a time in ms or a horizon file",
+    "velocity": "a number in m/s, a table or a SEG-Y volume",
+}
+
+_NUMBERS = {"horizon": ("ms", (SECONDS_BELOW, 30_000.0)), "velocity": ("m/s", (SLOWEST, 4 * FASTEST))}
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What a front end knows beyond the job itself."""
+
+    folder: Path = Path()  # where relative paths start
+    stacks: Path | None = None  # the table that the layout came from, to name in messages
+    survey: Callable[[], Footprint | None] = lambda: None  # called only if needed, since it may scan the data
+    reading: Reading = field(default_factory=Reading)
+
+
+def named_file(setting: Setting, value: Any, folder: Path) -> tuple[Path, str] | None:
+    """The file that a value names, if it names one, and what follows a ``#`` after it."""
+    if (
+        setting.kind not in FILE_KINDS
+        or not isinstance(value, str | os.PathLike)
+        or _number(setting, value) is not None
+    ):
+        return None
+    text = os.path.expanduser(os.fspath(value).strip().strip('"'))
+    if setting.kind in _NUMBERS and not os.path.isfile(folder / text):
+        for at in (at for at, letter in enumerate(text) if letter == "#"):
+            if os.path.isfile(folder / text[:at]):
+                return folder / text[:at], text[at + 1 :].strip()
+    return (folder / text, "") if text else None
+
+
+def read_setting(setting: Setting, value: Any, around: Surroundings) -> Any:
+    """What a setting of one of the :data:`FILE_KINDS` stands for."""
+    if named := named_file(setting, value, around.folder):
+        path, part = named
+        if not os.path.isfile(path):
+            raise InputError(
+                f"The setting {setting.name} names {path}, which is not a file. Give {FILE_KINDS[setting.kind]}."
+            )
+        if setting.kind == "horizon":
+            return read_horizon(path, part, around.survey())
+        if setting.kind == "velocity":
+            return _read_velocity(path, part, around)
+        return read_rock_file(path) if setting.kind == "rock" else path
+    with at_place(f"The setting {setting.name}"):
+        number = _number(setting, value)
+        if setting.kind == "velocity" and number is not None:
+            return constant_velocity(number * (1 if str(value).strip()[-1].isalpha() else unit_of_velocities(number)))
+        if setting.kind == "horizon" and (number is not None or isinstance(value, np.ndarray)):
+            return _given_horizon(value if number is None else number, around.survey())
+        raise InputError(f"{quoted(value)} cannot be used. Give {FILE_KINDS[setting.kind]}.")
+
+
+def _number(setting: Setting, value: Any) -> float | None:
+    if setting.kind not in _NUMBERS or isinstance(value, np.ndarray):
+        return None
+    return parse_quantity(value, *_NUMBERS[setting.kind])
+
+
+def _given_horizon(times: Any, survey: Footprint | None) -> Surface:
+    """One time or, for data in arrays, a time for each bin."""
+    if np.ndim(times) == 0:
+        if times < SECONDS_BELOW and times != 0:
+            raise InputError(f"{times:g} ms is above any reflection. Give ms, or add the unit, as in 1.2s.")
+        surface = Surface.level(times)
+    else:
+        shape = tuple(high - low + 1 for low, high in survey.extent) if survey else ()
+        if np.atleast_2d(times).shape != shape:
+            raise InputError(f"the times have shape {times.shape}. Give one for each bin of the data, {shape}.")
+        surface = Surface("the array", np.atleast_2d(np.where(np.abs(times) < 1e29, times, np.nan)), (0, 0))
+    return check_on_survey(surface, survey) if survey else surface
+
+
+def _read_velocity(path: Path, unit: str, around: Surroundings) -> VelocityField:
+    factor = unit_factor(unit, "m/s") if unit else None
+    if unit and not factor:
+        raise InputError(f"{path}#{unit}: after the # give the unit of the velocities, m/s or ft/s.")
+    with path.open("rb") as file:
+        head = file.read(3600)
+    if path.suffix.lower() in (".sgy", ".segy") or b"\x00" * 16 in head:
+        return VelocityVolume(path, around.reading, factor, around.survey())
+    return read_velocity_table(path, factor)

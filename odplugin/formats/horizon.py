@@ -1,0 +1,147 @@
+"""Horizons: the one way from a file, or from points on the map, to times at a survey's bins."""
+
+from pathlib import Path
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.arrays import Floats
+from azifrac.surfaces import MOST_NODES, Surface
+from odplugin.formats.footprint import Footprint
+from odplugin.formats.horizon_text import read_horizon_text
+from odplugin.wording import listed, quoted
+
+#: No reflection is this shallow in ms, nor this deep in s.
+SECONDS_BELOW = 20.0
+
+
+class NeedsGridError(InputError):
+    """A horizon is given by X and Y, and it is not known where the bins lie."""
+
+
+def read_horizon(path: Path, name: str = "", survey: Footprint | None = None) -> Surface:
+    """The horizon in a file, in ms. ``name`` chooses among several.
+
+    Inline and crossline are used where the file has them, unless they miss the survey and its X and Y do not.
+    """
+    text = read_horizon_text(path)
+    table = _choose(path, text.horizons, name)
+    label = f"{path}#{name}" if name else str(path)
+    roles = text.roles or _guess_roles(table, survey)
+    table = table[np.isfinite(table[:, [at for role, at in roles.items() if role != "z"]]).all(axis=1)]
+    column = {role: table[:, at] for role, at in roles.items()}
+    times = _in_ms(label, column["z"], text.factor)
+
+    by_bin = "inline" in column and "crossline" in column
+    if by_bin and survey and survey.grid and "x" in column and "y" in column:
+        numbered = survey.holds(column["inline"], column["crossline"])
+        placed = np.array(survey.grid.bin(column["x"], column["y"]))
+        apart = np.median(np.abs(placed - [column["inline"], column["crossline"]]).max(axis=0))
+        by_bin = not (apart > max(survey.steps) and survey.holds(*placed).sum() >= max(numbered.sum(), 1))
+    if by_bin:
+        lines = np.array([column["inline"], column["crossline"]])
+        if np.abs(lines).max() >= 2**31 or np.abs(lines - np.rint(lines)).max() > 0.01:
+            raise InputError(f"{label}: its inlines and crosslines are not whole numbers. Check its header.")
+        surface = Surface.from_points(label, np.rint(lines).astype(np.int64), times)
+    else:
+        if survey is None or survey.grid is None:
+            raise NeedsGridError(
+                f"{label} gives X and Y, and the data have no coordinates to place it by. "
+                "Export it with inline and crossline, or name the coordinates' bytes with --header."
+            )
+        lines = np.array(survey.grid.bin(column["x"], column["y"]))
+        surface = _onto_bins(label, lines, times, survey)
+    return check_on_survey(surface, survey, lines) if survey else surface
+
+
+def check_on_survey(surface: Surface, survey: Footprint, lines: Floats | None = None) -> Surface:
+    """Refuse a horizon that misses the survey, on the map or in time."""
+    values = surface.values
+    if surface.first is not None:
+        nodes, (steps, extent) = surface.nodes(), (surface.steps, survey.extent)
+        # A node just outside still counts, since the survey may lie between the lines of a coarse horizon.
+        near = [(n > low - step) & (n < high + step) for n, step, (low, high) in zip(nodes, steps, extent, strict=True)]
+        values = values[near[0] & near[1]]
+        if not np.isfinite(values).any():
+            inline, crossline = nodes if lines is None else lines
+            raise InputError(
+                f"{surface.name} lies off the survey: it is at inlines {inline.min():.0f} to {inline.max():.0f} and "
+                f"crosslines {crossline.min():.0f} to {crossline.max():.0f}, and the data have {survey}. "
+                "Check that it is from this survey, and the order of its columns."
+            )
+    first, last = survey.times
+    if not (((values >= first) & (values <= last)) | (values == 0)).any():
+        span = "" if surface.first is None else f", at {np.nanmin(values):g} to {np.nanmax(values):g} ms,"
+        raise InputError(
+            f"{surface.name}{span} lies outside the data, which run from {first:g} to {last:g} ms. "
+            "Give a two-way time within them."
+        )
+    return surface
+
+
+def _choose(path: Path, horizons: dict[str, Floats], name: str) -> Floats:
+    matches = [known for known in horizons if known == name] or [k for k in horizons if k.lower() == name.lower()]
+    if len(horizons) == 1 and not name:
+        matches = list(horizons)
+    if len(matches) != 1:
+        names = listed(quoted(known) for known in list(horizons)[:20])
+        lacking = f"has no horizon {quoted(name)}; it " if name else ""
+        raise InputError(f"{path} {lacking}holds {names}. Choose one by writing {path.name}#NAME.")
+    return horizons[matches[0]]
+
+
+def _guess_roles(table: Floats, survey: Footprint | None) -> dict[str, int]:
+    """The meaning of the columns of a file that has no header."""
+    whole = table[np.isfinite(table[:, :4]).all(axis=1)]
+    if np.isfinite(table[:, 4]).any() and len(whole):
+        for lines, coordinates in (((2, 3), (0, 1)), ((0, 1), (2, 3))):
+            numbers, positions = whole[:, lines], whole[:, coordinates]
+            if _are_lines(numbers) and np.abs(positions).min(axis=0).max() > 2 * np.abs(numbers).max() / 100:
+                plane = np.column_stack([np.ones(len(whole)), numbers - numbers[0]])
+                miss = positions - plane @ np.linalg.lstsq(plane, positions)[0]
+                span = np.ptp(positions, axis=0).max()
+                if np.abs(miss).max() <= 0.002 * span + 1e-6 and span >= 2 * np.ptp(numbers, axis=0).max():
+                    return dict(zip(("inline", "crossline", "x", "y", "z"), (*lines, *coordinates, 4), strict=True))
+    first, second = table[:, 0], table[:, 1]
+    on_map = bool(survey and survey.grid and survey.holds(*survey.grid.bin(first, second)).any())
+    by_bin = _are_lines(table[:, :2]) and (not on_map or bool(survey and survey.holds(first, second).any()))
+    return dict(zip(("inline", "crossline", "z") if by_bin else ("x", "y", "z"), range(3), strict=True))
+
+
+def _are_lines(numbers: Floats) -> bool:
+    return bool((numbers == np.rint(numbers)).all() and np.abs(numbers).max() < 200_000)
+
+
+def _in_ms(label: str, times: Floats, factor: float | None) -> Floats:
+    if not np.isfinite(times).any():
+        raise InputError(f"{label} has no defined time. Check which column holds Z.")
+    if np.nanmax(times) <= 0:
+        times = -times  # some programs count time upwards
+    return times * (factor or (1000 if np.nanmax(times) < SECONDS_BELOW else 1))
+
+
+def _onto_bins(label: str, lines: Floats, times: Floats, survey: Footprint) -> Surface:
+    """Points at fractional bins. Those that are not at the bins' centres are interpolated to them."""
+    first, steps = np.array([[low] for low, _ in survey.extent]), np.array(survey.steps)[:, None]
+    cells = (lines - first) / steps
+    inside = (np.abs(cells) < 1e6).all(axis=0)
+    cells, times = cells[:, inside], times[inside]
+    if not times.size:
+        return Surface(label, np.full((1, 1), np.nan), (0, 0))
+    if np.quantile(np.abs(cells - np.rint(cells)), 0.9) > 0.15:
+        from scipy.interpolate import LinearNDInterpolator
+        from scipy.spatial import KDTree, QhullError
+
+        last = (np.array([[high] for _, high in survey.extent]) - first) // steps
+        low, high = np.maximum(np.ceil(cells.min(axis=1)), 0), np.minimum(cells.max(axis=1), last[:, 0])
+        if (high >= low).all() and np.prod(high - low + 1) < MOST_NODES and times.size > 3:
+            wanted = np.mgrid[low[0] : high[0] // 1 + 1, low[1] : high[1] // 1 + 1].reshape(2, -1)
+            tree = KDTree(cells.T)
+            spacing = np.median(tree.query(cells.T[:: times.size // 2000 + 1], k=[4])[0])
+            try:
+                values = LinearNDInterpolator(cells.T, times)(wanted.T)
+            except QhullError:
+                pass  # points along one line: the nearest bins will do
+            else:
+                cells, times = wanted, np.where(tree.query(wanted.T)[0] <= 0.75 * spacing, values, np.nan)
+    return Surface.from_points(label, np.rint(cells).astype(np.int64) * steps + first, times)

@@ -1,0 +1,65 @@
+"""RMS velocity from a SEG-Y volume, read as it is needed."""
+
+from pathlib import Path
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.arrays import Floats, Integers
+from azifrac.surfaces import bracket
+from azifrac.velocity import VelocityFunctions
+from odplugin.formats.footprint import Footprint
+from odplugin.formats.numbers import FOOT
+from odplugin.formats.segy.index import bin_keys, split_keys
+from odplugin.formats.velocity import check_velocity, unit_of_velocities
+from odplugin.reporting import Reporter
+from odplugin.volumes.segy_set import Reading, SegySet
+from odplugin.wording import at_place
+
+
+class VelocityVolume:
+    """It may be on coarser lines and samples than the seismic: it is linear between them, and held beyond.
+
+    ``factor`` is the user's word on the unit. Without it, a file whose header says feet is in ft/s.
+    """
+
+    def __init__(self, path: Path, reading: Reading, factor: float | None, survey: Footprint | None) -> None:
+        self.volume = SegySet([path], Reading(reading.fields))
+        if self.volume.depth:
+            raise InputError(f"{path} is in depth. Give RMS velocities in two-way time.")
+        self.volume.index(Reporter())
+        bins, self.times, self.factor = self.volume.bins, self.volume.sampling.times(), 1.0
+        spread = bins.keys[np.linspace(0, len(bins) - 1, min(len(bins), 200)).astype(int)]
+        some = self._read(spread)
+        if np.isnan(some).all():
+            raise InputError(f"{path} holds no positive velocity. Is it the right file?")
+        self.factor = factor or unit_of_velocities(float(np.nanquantile(some, 0.9)))
+        if factor is None and self.factor == 1 and self.volume.in_feet and np.nanmin(some) > 4500:
+            self.factor = FOOT
+        with at_place(path):
+            check_velocity(float(np.nanmedian(some)) * self.factor)
+        if survey and not all(
+            low < last + step and high > first - step
+            for (low, high), (first, last), step in zip(bins.extent, survey.extent, bins.steps, strict=True)
+        ):
+            raise InputError(f"{path} has {bins}, and the data have {survey}. Give the velocities of this survey.")
+        #: Functions from all over the volume, for checks made once.
+        self.examples = self.at(*split_keys(spread))
+
+    def at(self, inline: Integers, crossline: Integers) -> VelocityFunctions:
+        bins = self.volume.bins
+        corners = []
+        for lines, (low, high), step in zip((inline, crossline), bins.extent, bins.steps, strict=True):
+            node, fraction = bracket(np.clip(lines, low, high), low, step)
+            corners.append([(low + step * node, 1 - fraction), (low + step * (node + (fraction > 0)), fraction)])
+        keys = np.array([bin_keys(i, x) for i, _ in corners[0] for x, _ in corners[1]])
+        weights = np.array([a * b for _, a in corners[0] for _, b in corners[1]])[..., None]
+        distinct, which = np.unique(keys, return_inverse=True)
+        values = self._read(distinct)[which.reshape(keys.shape)]
+        with np.errstate(invalid="ignore"):
+            mean = np.nansum(weights * values, axis=0) / np.sum(weights * ~np.isnan(values), axis=0)
+        return VelocityFunctions(self.times, mean)
+
+    def _read(self, keys: Integers) -> Floats:
+        values = self.volume.read(keys, range(self.times.size))[0].astype(float)
+        return np.where((values > 0) & (values < 1e6), values * self.factor, np.nan)
