@@ -8,7 +8,9 @@ from azifrac.amplitude.pooling import Pool
 from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import check_rocks
 from azifrac.arrays import Floats
-from azifrac_attributes.common import MIN_ANGLE, PRIOR_STRIKE, STEPOUT, WINDOW, stacks_in_use
+from azifrac.moveout.flatten import Flattener
+from azifrac.moveout.shifts import USUAL_WINDOW
+from azifrac_attributes.common import MIN_ANGLE, PRIOR_STRIKE, STEPOUT, WINDOW, shift_estimator, stacks_in_use
 from odplugin.contract import Block, Job, Output, Plan, Setting
 
 ROBUST = Setting("robust", "Leave out outlying stacks, sample by sample", "choice", "no", choices=("no", "yes"))
@@ -25,6 +27,7 @@ RESERVOIR = Setting(
 )
 ROCK = Setting("rock", "A rock file that describes the reservoir and its cap", "rock")
 INTERFACE = Setting("interface", "Which side of the reservoir the event is", "choice", "top", choices=("top", "base"))
+FLATTEN = Setting("flatten", "Take residual moveout out of the stacks first", "choice", "no", choices=("no", "yes"))
 
 GRADIENT_ANISO = Output(
     "gradient_aniso", "B_ani: the AVO gradient across the fractures less that along them", "amplitude"
@@ -35,7 +38,20 @@ CRACK_DENSITY = Output("crack_density", "Hudson's crack density; holds on the na
 
 
 def amplitude_settings(max_angle: Setting) -> tuple[Setting, ...]:
-    return (MIN_ANGLE, max_angle, WINDOW, STEPOUT, ROBUST, VP_VS, FLUID, RESERVOIR, PRIOR_STRIKE, ROCK, INTERFACE)
+    return (
+        MIN_ANGLE,
+        max_angle,
+        WINDOW,
+        STEPOUT,
+        ROBUST,
+        VP_VS,
+        FLUID,
+        RESERVOIR,
+        PRIOR_STRIKE,
+        ROCK,
+        INTERFACE,
+        FLATTEN,
+    )
 
 
 def prepare_method(job: Job, method: Callable[[Layout, Options], AmplitudeMethod], angles_needed: int) -> Plan:
@@ -51,8 +67,11 @@ def prepare_method(job: Job, method: Callable[[Layout, Options], AmplitudeMethod
             "these stacks cannot tell a change with azimuth from a change with angle. "
             "Add stacks, so that some angle has three azimuths."
         )
-    return Plan(prepared, pool.samples, pool.bins, prepared.unavailable, [*notes, *prepared.notes])
+    flattener = Flattener(shift_estimator(job, rows, USUAL_WINDOW)) if settings["flatten"] == "yes" else None
+    margin = pool.samples + (flattener.margin if flattener else 0)
+    return Plan((flattener, prepared), margin, pool.bins, prepared.unavailable, [*notes, *prepared.notes])
 
 
 def compute_method(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:
-    return plan.state(block.data, block.core, job.outputs)
+    flattener, method = plan.state
+    return method(flattener(block.data, block.start) if flattener else block.data, block.core, job.outputs)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from azifrac import InputError
 from azifrac.arrays import Integers
+from azifrac.moveout.shifts import ShiftEstimator
 from odplugin.contract import Job, Output, Setting
 
 MIN_ANGLE = Setting("min_angle", "Leave out stacks below this incidence angle", "number", 0.0, "degrees", (0, 80))
@@ -47,3 +48,15 @@ def stacks_in_use(job: Job, angles_needed: int) -> Integers:
             f"too few azimuths: it needs 3, and {where} {used.count_azimuths()} (azimuths 180° apart are one). {mend}"
         )
     return rows
+
+
+def shift_estimator(job: Job, rows: Integers, window: float) -> ShiftEstimator:
+    """The estimator of moveout for some stacks, if they can show it."""
+    if job.depth:
+        raise InputError("moveout is measured in time, and these stacks are in depth. Use stacks in two-way time.")
+    estimator = ShiftEstimator(job.layout, rows, job.sample_step, window)
+    if estimator.spare_stacks < 1:
+        raise InputError(
+            "too few stacks to measure moveout: it takes four azimuths at one angle, or three at each of two."
+        )
+    return estimator

@@ -9,6 +9,7 @@ from odplugin.cli import options
 from odplugin.cli.console import ConsoleReporter, say
 from odplugin.formats.arguments import split_assignments
 from odplugin.formats.stacks import read_stacks_table
+from odplugin.volumes.segy_set import Reading
 
 
 def install(
@@ -19,10 +20,13 @@ def install(
     sample_step: options.SampleStep = None,
 ) -> None:
     """Write a script for each attribute, for OpendTect's External Attribute plugin."""
-    from odplugin.opendtect.scripts import plan_scripts, write_scripts
+    from odplugin.opendtect.scripts import inputs_from_files, plan_scripts, warm_kernels, write_scripts
 
     table = read_stacks_table(stacks)
-    scripts = plan_scripts(table, attribute or [], split_assignments(settings or []), ConsoleReporter(), sample_step)
+    given = split_assignments(settings or []) | ({"sample_step": str(sample_step)} if sample_step else {})
+    reporter = ConsoleReporter()
+    scripts = plan_scripts(table, attribute or [], given, inputs_from_files(table, Reading(), reporter), reporter)
+    warm_kernels(scripts, reporter)
     for path in write_scripts(scripts, folder):
         say(f"Wrote {path}")
     say("In OpendTect, add an External Attribute, choose a script, and give it the cubes in the table's order.")

@@ -20,16 +20,19 @@ MODEL = Path(__file__).with_name("demo.toml")
 
 _SHOWN = ("intensity", "strike", "strike_error", "confidence", "significance")
 _SHALE = 1
+_INSIDE = 20.0  # ms below the top, where a layer's own properties are read
 
 
 def run_demo(folder: Path, overwrite: bool, reporter: Reporter) -> tuple[list[tuple[str, ...]], Path]:
     """Returns a table of the errors, and the picture."""
     stacks = folder / "stacks"
     known = {"window": "16", "fluid": "wet", "rock": str(stacks / "rock.toml")}
+    layer = {"top": "horizons/shale.dat", "base": "horizons/floor.dat", "velocity": "velocity.sgy"}
     runs = {
         "ruger": (known, ("intercept", "gradient_aniso")),
         "hti_fourier": (known, ("crack_density", "fluid_indicator")),
         "ortho_fourier": (known, ("crack_density", "r2_star")),
+        "delta": ({name: str(stacks / file) for name, file in layer.items()}, ("delta",)),
     }
     model = read_model(MODEL)
     truth = true_answers(model, _SHALE)
@@ -40,9 +43,9 @@ def run_demo(folder: Path, overwrite: bool, reporter: Reporter) -> tuple[list[tu
         for name, (settings, own) in runs.items():
             outputs = (*_SHOWN, *own)
             run(Request(name, stacks, folder / name, settings, outputs, overwrite=overwrite), _Quiet(reporter))
-            found[name] = along_horizon(folder / name, outputs, truth["top"])
+            found[name] = along_horizon(folder / name, outputs, truth["top"] + (_INSIDE if name == "delta" else 0))
         _draw(model, truth, found).savefig(files.draft("map.png"), format="png", dpi=110)
-    header = ("attribute", "strike, median", "within 5°", "off by 90°", "crack density, median")
+    header = ("attribute", "strike, median", "within 5°", "off by 90°", "strength, median")
     return [header, *((name, *_errors(values, truth)) for name, values in found.items())], folder / "map.png"
 
 
@@ -57,23 +60,23 @@ class _Quiet(Reporter):
 def _errors(values: Mapping[str, Floats], truth: Mapping[str, Floats]) -> tuple[str, ...]:
     fractured = truth["crack_density"] >= 0.03
     miss = np.abs(axis_difference(values["strike"], truth["strike"]))[fractured]
-    density = ""
-    if "crack_density" in values:
-        density = (
-            f"{np.nanmedian(np.abs(values['crack_density'][fractured] / truth['crack_density'][fractured] - 1)):.0%}"
-        )
-    return f"{np.nanmedian(miss):.1f}°", f"{np.mean(miss <= 5):.0%}", f"{np.mean(miss > 45):.1%}", density
+    strength = ""
+    for name in values.keys() & {"crack_density", "delta"}:
+        strength = f"{np.nanmedian(np.abs(values[name][fractured] / truth[name][fractured] - 1)):.0%} in {name}"
+    return f"{np.nanmedian(miss):.1f}°", f"{np.mean(miss <= 5):.0%}", f"{np.mean(miss > 45):.1%}", strength
 
 
 def _draw(model: Model, truth: Mapping[str, Floats], found: Mapping[str, Mapping[str, Floats]]) -> Figure:
     density = truth["crack_density"]
     certain = {"significance": 1.0 * (density > 0.005), "confidence": np.ones(density.size)}
     panels = {"Synthetic truth": {"intensity": density, "strike": truth["strike"]} | certain, **found}
-    figure = Figure(figsize=(12, 5 * -(-len(panels) // 2)), layout="constrained")
+    figure = Figure(figsize=(17, 5 * -(-len(panels) // 3)), layout="constrained")
     figure.suptitle("Fractures in a synthetic shale. Bars lie along the strike, where it is significant.")
     x, y = model.bins.positions.reshape(2, *model.bins.shape)
     for at, (name, values) in enumerate(panels.items()):
-        axes = figure.add_subplot(-(-len(panels) // 2), 2, at + 1, title=name)
+        axes = figure.add_subplot(-(-len(panels) // 3), 3, at + 1, title=name)
         maps = {key: column.reshape(x.shape) for key, column in values.items()}
-        draw_fracture_map(axes, x, y, maps, "intensity (amplitude)" if at else "crack density")
+        draw_fracture_map(
+            axes, x, y, maps, "crack density" if at == 0 else "|δ(v)|" if name == "delta" else "intensity"
+        )
     return figure

@@ -10,9 +10,10 @@ from azifrac import InputError, Layout
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.axes import wrap_axis
 from azifrac.grid import Grid
-from azifrac.layout import COLUMNS
+from azifrac.layout import COLUMNS, MAX_STACKS
 from azifrac.synthetic.earth import Layer
-from odplugin.formats.numbers import Range
+from odplugin.formats.horizon import SECONDS_BELOW
+from odplugin.formats.numbers import Range, parse_quantity
 from odplugin.formats.rock import ROCK_KEYS, read_rock
 from odplugin.formats.segy.index import bin_keys, split_keys
 from odplugin.formats.segy.writer import Sampling
@@ -26,7 +27,7 @@ MOST_BINS, MOST_LAYERS, MOST_SAMPLES = 4_000_000, 50, 20_000
 _LINES = (1, 1_000_000)
 _SURVEY = ("inlines", "crosslines", "spacing", "origin", "bearing", "mirrored", "time", "sample_step")
 _STACKS = ("sectors", "azimuths", "angles", "azimuth_width", "angle_width")
-_SEISMIC = ("wavelet", "reflectivity", "noise", "seed", "dead_traces")
+_SEISMIC = ("wavelet", "reflectivity", "moveout", "ray", "noise", "seed", "dead_traces")
 _LAYER = ("name", *ROCK_KEYS, "top", "crack_density", "strike", "fluid", "aspect_ratio")
 _GAP = ("inlines", "crosslines", "azimuths", "angles")
 
@@ -56,6 +57,8 @@ class Model:
     gaps: tuple[Gap, ...]
     frequency: float
     exact: bool
+    moveout: bool
+    ray: str
     noise: float
     dead_traces: float
     seed: int
@@ -73,6 +76,13 @@ def read_model(path: Path) -> Model:
     for section, upper, lower in zip(sections[1:], layers, layers[1:], strict=False):
         if (lower.top <= upper.top).any():
             raise InputError(f"{section.place}: its top is not everywhere below that of the layer above. Mend top.")
+    if (
+        not any(((layer.top >= sampling.start) & (layer.top <= sampling.end)).any() for layer in layers[1:])
+        or min(layer.top.max() for layer in layers[1:]) < SECONDS_BELOW
+    ):
+        raise InputError(
+            f"{path}: the layers' tops do not suit time, {sampling.start:g} to {sampling.end:g}. Give both in ms."
+        )
     with at_place(seismic.place):
         frequency = parse_ricker(str(seismic.get("wavelet", "ricker:30")), sampling.step)
     return Model(
@@ -85,10 +95,18 @@ def read_model(path: Path) -> Model:
         tuple(_read_gap(section, layout) for section in top.sections("gap", _GAP)),
         frequency,
         seismic.choice("reflectivity", ("exact", "linear"), "exact") == "exact",
+        seismic.flag("moveout"),
+        seismic.choice("ray", ("curved", "straight"), "curved"),
         seismic.number("noise", (0, 1), 0.0),
         seismic.number("dead_traces", (0, 0.9), 0.0),
-        int(seismic.number("seed", (0, 2**32), 0)),
+        _whole(seismic, "seed", seismic.number("seed", (0, 2**32), 0)),
     )
+
+
+def _whole(section: Section, key: str, value: float) -> int:
+    if value != int(value):
+        raise InputError(f"{section.place}: {key} holds {value:g}. Give whole numbers.")
+    return int(value)
 
 
 def _ordered(section: Section, key: str, limits: Range, default: Range | None = None, unit: str = "") -> Range:
@@ -99,9 +117,8 @@ def _ordered(section: Section, key: str, limits: Range, default: Range | None = 
 
 
 def _read_bins(survey: Section) -> Bins:
-    inlines, crosslines = (
-        np.arange(int(low), int(high) + 1) for low, high in (_ordered(survey, key, _LINES) for key in _SURVEY[:2])
-    )
+    ends = [[_whole(survey, key, end) for end in _ordered(survey, key, _LINES)] for key in _SURVEY[:2]]
+    inlines, crosslines = (np.arange(low, high + 1) for low, high in ends)
     if inlines.size * crosslines.size > MOST_BINS:
         raise InputError(f"{survey.place} has {inlines.size * crosslines.size:,} bins. The most is {MOST_BINS:,}.")
     grid = Grid.oriented(
@@ -117,7 +134,7 @@ def _read_bins(survey: Section) -> Bins:
 
 def _read_sampling(survey: Section) -> Sampling:
     first, last = _ordered(survey, "time", (0, 20_000), unit="ms")
-    step = survey.number("sample_step", (0.1, 16), 4.0, "ms")
+    step = round(survey.number("sample_step", (0.1, 16), 4.0, "ms"), 3)  # SEG-Y holds whole microseconds
     count = int((last - first) / step + 1e-6) + 1
     if not 8 <= count <= MOST_SAMPLES:
         raise InputError(
@@ -130,7 +147,7 @@ def _read_layout(stacks: Section) -> Layout:
     if ("sectors" in stacks) == ("azimuths" in stacks):
         raise InputError(f"{stacks.place} needs either sectors = 6 or azimuths = [0, 30, …], and not both.")
     if "sectors" in stacks:
-        count = int(stacks.number("sectors", (1, 180)))
+        count = _whole(stacks, "sectors", stacks.number("sectors", (1, 180)))
         azimuths = [180 * sector / count for sector in range(count)]
     else:
         azimuths = stacks.numbers("azimuths", COLUMNS["azimuth"][:2], unit="degrees")
@@ -140,14 +157,18 @@ def _read_layout(stacks: Section) -> Layout:
             raise InputError(f"{stacks.place}: {name} lists the same value twice. Remove one.")
     widths = [stacks.number(name, COLUMNS[name][:2], 0.0, "degrees") for name in ("azimuth_width", "angle_width")]
     with at_place(stacks.place):
-        return Layout(np.repeat(azimuths[:500], len(angles[:500])), np.tile(angles[:500], len(azimuths[:500])), *widths)
+        if len(azimuths) * len(angles) > MAX_STACKS:
+            raise InputError(f"that makes {len(azimuths) * len(angles):,} stacks. The most is {MAX_STACKS}.")
+        return Layout(np.repeat(azimuths, len(angles)), np.tile(angles, len(azimuths)), *widths)
 
 
 def _read_names(sections: list[Section]) -> tuple[str, ...]:
     names: list[str] = []
     for at, section in enumerate(sections):
         name = str(section.get("name", f"layer{at + 1}")).strip()
-        if not re.fullmatch(r"\w[\w -]{0,59}", name) or name.lower() in (other.lower() for other in names):
+        if not re.fullmatch(r"(?i)(?!(con|prn|aux|nul|com\d|lpt\d)$)\w[\w -]{0,59}", name) or name.lower() in (
+            other.lower() for other in names
+        ):
             raise InputError(
                 f"{section.place}: the name {quoted(name)} becomes part of a file name. "
                 "Give each layer its own, of letters, digits, spaces, - and _."
@@ -167,10 +188,10 @@ def _read_layer(section: Section, bins: Bins, first: bool) -> Layer:
         doubled = np.radians(2 * _control_points(section, "strike", (-360, 360), "degrees"))
         strike = wrap_axis(np.degrees(np.arctan2(_spread(np.sin(doubled), bins), _spread(np.cos(doubled), bins))) / 2)
     fluid: str | float = "dry"
-    if isinstance(section.get("fluid", "dry"), str):
+    if parse_quantity(section.get("fluid", "dry"), "pa", (1e4, 1e10)) is None:
         fluid = section.choice("fluid", ("wet", "dry"), "dry")
     else:
-        fluid = section.number("fluid", (1e4, 1e10), unit="Pa")
+        fluid = section.number("fluid", (1e4, 1e10), unit="pa")
     layer = Layer(read_rock(section), top, density, strike, fluid, section.number("aspect_ratio", (1e-6, 0.1), 0.001))
     with at_place(section.place):
         layer.stiffness(density.max())

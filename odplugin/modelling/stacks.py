@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,10 @@ from azifrac.amplitude.priors import RockPair
 from azifrac.arrays import Floats, Integers
 from azifrac.reflectivity.linear import weakness_response
 from azifrac.rocks.fractures import HUDSON_LIMIT
-from azifrac.rocks.stiffness import hti_parameters
 from azifrac.synthetic.amplitudes import Interface
+from azifrac.synthetic.earth import Layer
 from azifrac.synthetic.traces import band_limited_noise, render_events
+from azifrac.synthetic.travel_times import Slab, corrected_times, slabs_of, velocity_functions
 from odplugin.formats.atomic import OutputFolder
 from odplugin.formats.horizon_table import format_horizon
 from odplugin.formats.rock import format_rock_file
@@ -20,22 +22,25 @@ from odplugin.formats.segy.index import split_keys
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.formats.stacks import format_stacks_table, stack_names
 from odplugin.formats.table import format_rows
+from odplugin.formats.velocity import format_velocity_table
 from odplugin.modelling.model_file import Model
 from odplugin.reporting import Reporter
 from odplugin.volumes.workers import in_threads
 from odplugin.wording import at_place
 
 _BLOCK_VALUES = 1_000_000
+_VELOCITY = "velocity.sgy"
 
 
 def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) -> None:
-    """Write the stacks and their table, a horizon for each layer's top, the truth and a rock file."""
+    """Write the stacks and their table, a horizon for each layer's top, the velocities, the truth and a rock file."""
     names = [f"{name}.sgy" for name in stack_names(model.layout)]
     texts = dict(companion_files(model, reporter))
     texts["stacks.csv"] = format_stacks_table(names, model.layout)
-    folder = OutputFolder(out, [*names, *texts], overwrite, [model.path])
-    writer = SegyWriter(model.sampling, len(model.bins), model.bins.reach)
-    folder.require_space(len(names) * writer.file_bytes)
+    folder = OutputFolder(out, [*names, _VELOCITY, *texts], overwrite, [model.path])
+    with at_place(model.path):
+        writer = SegyWriter(model.sampling, len(model.bins), model.bins.reach)
+    folder.require_space((len(names) + 1) * writer.file_bytes)
     interfaces = []
     for at, (upper, lower) in enumerate(zip(model.layers, model.layers[1:], strict=False)):
         with at_place(f"{model.path}, layer {at + 2}"):
@@ -43,12 +48,17 @@ def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) ->
 
     def work(numbers: Integers) -> None:
         headers = writer.trace_headers(numbers, model.bins.header_values(numbers))
-        for name, traces in zip(names, _record(model, interfaces, numbers), strict=True):
+        layers = [layer.at(numbers) for layer in model.layers]
+        with at_place(model.path):
+            stacks = _record(model, layers, interfaces, numbers)
+        velocity = velocity_functions(slabs_of(layers), model.sampling.times()).values
+        for name, traces in zip([*names, _VELOCITY], [*stacks, velocity], strict=True):
             writer.write(folder.draft(name), numbers, headers, traces)
 
     size = max(_BLOCK_VALUES // (len(names) * model.sampling.count), 1)
     blocks = (np.arange(first, min(first + size, len(model.bins))) for first in range(0, len(model.bins), size))
     with folder:
+        writer.create(folder.draft(_VELOCITY), ["Synthetic RMS velocity in m/s"])
         for name, azimuth, angle in zip(names, model.layout.azimuth, model.layout.angle, strict=True):
             writer.create(folder.draft(name), [f"Synthetic stack at azimuth {azimuth:g} and angle {angle:g} degrees"])
         with reporter.stage("Modelling", len(model.bins)) as advance, closing(in_threads(work, blocks)) as finished:
@@ -58,13 +68,12 @@ def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) ->
             folder.write_text(name, text)
 
 
-def _record(model: Model, interfaces: list[Interface], numbers: Integers) -> Floats:
+def _record(model: Model, layers: list[Layer], interfaces: list[Interface], numbers: Integers) -> Floats:
     """The traces ``[stack, bin, sample]`` of some bins. Gaps and dead traces are zeros, as in real files."""
-    layers = [layer.at(numbers) for layer in model.layers]
-    events = [
-        (interface.coefficients(upper, lower), lower.top)
-        for interface, upper, lower in zip(interfaces, layers, layers[1:], strict=False)
-    ]
+    slabs, events = slabs_of(layers), []
+    for at, interface in enumerate(interfaces, 1):
+        times = corrected_times(slabs[:at], model.layout, model.ray) if model.moveout else layers[at].top
+        events.append((interface.coefficients(layers[at - 1], layers[at]), times))
     traces = render_events(events, model.sampling.times(), model.frequency)
     stacks, _, samples = traces.shape
     for at, number in enumerate(numbers.tolist()):
@@ -83,7 +92,9 @@ def true_answers(model: Model, at: int) -> dict[str, Floats]:
     layer = model.layers[at]
     normal, tangential = layer.weaknesses(layer.crack_density)
     densities, which = np.unique(layer.crack_density, return_inverse=True)
-    delta = hti_parameters(layer.stiffness(densities))[1]
+    across, along = (
+        square[which] for square in Slab.of(replace(layer, crack_density=densities), layer.top).nmo_squares()
+    )
     return {
         "top": layer.top,
         "base": model.layers[at + 1].top if at + 1 < len(model.layers) else np.full(layer.top.size, model.sampling.end),
@@ -92,15 +103,21 @@ def true_answers(model: Model, at: int) -> dict[str, Floats]:
         "weakness_normal": normal,
         "weakness_tangential": tangential,
         "gradient_aniso": 2 * weakness_response(layer.rock.shear_ratio)[0] @ [normal, tangential],
-        "delta": delta[which],
+        "delta": (across / along - 1) / 2,
+        "velocity_fast": np.sqrt(np.maximum(across, along)),
+        "velocity_slow": np.sqrt(np.minimum(across, along)),
     }
 
 
 def companion_files(model: Model, reporter: Reporter) -> Iterator[tuple[str, str]]:
-    """The name and text of each horizon, of the table of true answers and of the rock file."""
+    """The name and text of each horizon, of the mean velocity, of the table of true answers and of the rock file."""
     place = model.bins.header_values(np.arange(len(model.bins)))
     for name, layer in zip(model.names[1:], model.layers[1:], strict=True):
         yield f"horizons/{name}.dat", format_horizon(place, layer.top)
+    some = np.unique(np.linspace(0, len(model.bins) - 1, 500).astype(int))
+    times = np.unique([*np.arange(0, model.sampling.end + 50, 50), *(np.mean(layer.top) for layer in model.layers)])
+    functions = velocity_functions(slabs_of([layer.at(some) for layer in model.layers]), times)
+    yield "velocity.csv", format_velocity_table(times, np.sqrt(np.mean(functions.values**2, axis=0)))
     fractured = [at for at, layer in enumerate(model.layers) if layer.crack_density.any()]
     rows: list[tuple[object, ...]] = [("layer", *place, *true_answers(model, 0))]
     for at in fractured:

@@ -1,5 +1,6 @@
 """An attribute's panel in OpendTect: what a script declares, and the settings that come back."""
 
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,12 +8,12 @@ from typing import Any
 
 from azifrac import InputError, Layout
 from odplugin.contract import Attribute, Setting
-from odplugin.engine.settings import named_file
+from odplugin.engine.setting_files import FILE_KINDS
 from odplugin.opendtect.protocol import mend_text
 
 #: Samples asked for above and below. It is generous because the panel can lengthen a window, while
 #: the margin stays as declared.
-USUAL_MARGIN = 64
+USUAL_MARGIN = 100
 LARGEST_MARGIN = 1000
 
 #: The field for the cubes' true sample step, which the host does not send.
@@ -21,7 +22,7 @@ SAMPLE_STEP = Setting("sample_step", "The cubes' sample step, if not the survey'
 #: Stands in the panel for a value that the host would damage. The script holds the real one.
 AS_INSTALLED = "as installed"
 
-_SURVIVES = re.compile(r"[A-Za-z0-9 _./:+()-]*")
+_SURVIVES = re.compile(r"[A-Za-z0-9 _./:+()#-]*")
 
 
 def declare(attribute: Attribute, layout: Layout, settings: Mapping[str, Any], margin: int) -> dict[str, Any]:
@@ -56,8 +57,8 @@ def _field(setting: Setting, value: Any) -> dict[str, Any]:
     if setting.kind in ("number", "integer") and setting.default is not None:
         return {"Type": "Number", "Value": value}
     text = "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
-    if path := named_file(setting, text, Path()):
-        text = path.as_posix()
+    if setting.kind in FILE_KINDS:
+        text = text.replace(os.sep, "/")
     if not _SURVIVES.fullmatch(text):
         return {"Type": "Text", "Value": AS_INSTALLED}
     if setting.kind in ("file", "rock"):

@@ -4,24 +4,24 @@ import json
 import os
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from azifrac import InputError, Layout
 from azifrac.arrays import Floats
+from azifrac.missing import CONTEXT
 from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
-from odplugin.engine.settings import Surroundings, parse_setting
+from odplugin.engine.settings import parse_setting
 from odplugin.formats.versions import check_format
 from odplugin.opendtect import panel
+from odplugin.opendtect.context import HostContext
 from odplugin.opendtect.launcher import EXPLAINED, log, send
 from odplugin.opendtect.protocol import (
     Position,
     SurveyHeader,
     decode_parameters,
-    mend_text,
     read_positions,
     read_survey_header,
 )
@@ -55,9 +55,13 @@ class Bridge:
             settings["stepout"] = min(survey.inlines, survey.crosslines) // 2
             if survey.inlines != survey.crosslines:
                 reporter.note(f"The stepout must be the same both ways; {settings['stepout']} is used.")
-        around = Surroundings(Path(mend_text(str(parameters.get("SurveyDiskLocation", "")))))
+        context = HostContext(script, parameters)
+        around, self.steps = context.surroundings(), context.steps
         step = parse_setting(panel.SAMPLE_STEP, settings.pop(panel.SAMPLE_STEP.name), around)
-        step = step or float(f"{survey.z_step * survey.z_factor:.6g}")
+        sent = float(f"{survey.z_step * survey.z_factor:.6g}")
+        step = step or context.sample_step or sent
+        if step != sent:
+            reporter.note(f"The cubes are taken as sampled every {step:g}, not at the survey's {sent:g}.")
         depth = survey.z_factor == 1
         self.prepared = Prepared(plugin, layout, settings, step, outputs=self.names, depth=depth, around=around)
         self.rows = [self.names.index(name) for name in self.prepared.job.outputs]
@@ -67,17 +71,12 @@ class Bridge:
         for note in (*self.prepared.warnings(), *self.prepared.plan.notes):
             reporter.note(note)
         self.reach = self.prepared.reach or 0
-        if self.reach > min(self.above, self.below):
-            reporter.note(
-                f"These settings need a Z margin of -{self.reach} and {self.reach} samples, and it is -{self.above} "
-                f"and {self.below}. Slices, horizons and the ends of a range stay undefined until you widen it."
-            )
 
     def answer(self, position: Position) -> Floats:
         """``[output, sample]``, margin included."""
         count = position.data.shape[3]
         reply = np.full((len(self.names), count), np.nan, "<f4")
-        wanted = range(max(self.above, self.reach), count - max(self.below, self.reach))
+        wanted = self._computable(position.data)
         if wanted:
             try:
                 reply[self.rows, wanted.start : wanted.stop] = self._compute(position, wanted)
@@ -86,6 +85,21 @@ class Bridge:
                 if len(self.reporter.notes) < 20:
                     self.reporter.note(f"{_describe(error)} Such traces are left undefined.")
         return reply
+
+    def _computable(self, data: Floats) -> range:
+        """The samples that come with all the context that they depend on."""
+        above, below = self.above, self.below
+        # Past the ends of the cubes the host sends zeros, and there is nothing more to send.
+        if self.reach > above and (above < CONTEXT or data[..., :CONTEXT].any()):
+            above = self.reach
+        if self.reach > below and (below < CONTEXT or data[..., -CONTEXT:].any()):
+            below = self.reach
+        if (above, below) != (self.above, self.below):
+            self.reporter.note(
+                f"These settings need a Z margin of -{self.reach} and {self.reach} samples, and it is -{self.above} "
+                f"and {self.below}. Slices, horizons and the ends of a range stay undefined until you widen it."
+            )
+        return range(above, data.shape[3] - below)
 
     def _compute(self, position: Position, wanted: range) -> Floats:
         rim, data = self.prepared.plan.stepout, position.data
@@ -99,7 +113,7 @@ class Bridge:
             data[copies] = np.nan
         offsets = np.arange(-rim, rim + 1)
         start = (position.first - self.above) * self.prepared.job.sample_step
-        lines = (position.inline + offsets, position.crossline + offsets)
+        lines = (position.inline + self.steps[0] * offsets, position.crossline + self.steps[1] * offsets)
         return self.prepared.compute(data, *lines, start, wanted)[:, 0, 0]
 
 

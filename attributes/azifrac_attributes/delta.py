@@ -1,0 +1,67 @@
+"""The ``delta`` attribute."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from azifrac import InputError
+from azifrac.arrays import Floats
+from azifrac.moveout.checks import check_horizons, check_velocity
+from azifrac.moveout.delta import DeltaInversion
+from azifrac.moveout.shifts import USUAL_WINDOW
+from azifrac_attributes import common
+from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl
+
+
+@hookimpl
+def azifrac_describe() -> Attribute:
+    return Attribute(
+        "delta",
+        "A layer's anisotropy from azimuthal moveout, independent of amplitudes. Needs stacks without trim statics.",
+        outputs=(
+            replace(common.INTENSITY, help="The size of δ(v)", unit=""),
+            common.STRIKE,
+            common.STRIKE_ERROR,
+            common.CONFIDENCE,
+            common.SIGNIFICANCE,
+            Output("misfit", "RMS residual of the time shifts", "ms"),
+            Output("delta", "δ(v) of the layer: negative where the fast direction is the strike"),
+            Output("velocity_fast", "The layer's NMO velocity in its fast direction", "m/s"),
+            Output("velocity_slow", "The layer's NMO velocity in its slow direction", "m/s"),
+            Output("delta_error", "One standard deviation of δ(v)"),
+        ),
+        settings=(
+            Setting("velocity", "The RMS velocity of the stacks' NMO; required", "velocity"),
+            Setting("top", "The top of the layer; 0 is the surface", "horizon"),
+            Setting("base", "The base of the layer", "horizon"),
+            Setting("interval", "Without top and base, the sliding interval", "number", 200.0, "ms", (50, 1000)),
+            Setting(
+                "ray", "How the stacks' angles relate to offset", "choice", "curved", choices=("curved", "straight")
+            ),
+            common.MIN_ANGLE,
+            common.MAX_ANGLE,
+            replace(common.WINDOW, help=f"Measure shifts over a window of this length; 0 takes {USUAL_WINDOW:g}"),
+            common.STEPOUT,
+            common.PRIOR_STRIKE,
+        ),
+    )
+
+
+@hookimpl
+def azifrac_prepare(job: Job) -> Plan:
+    settings = job.settings
+    estimator = common.shift_estimator(job, common.stacks_in_use(job, 1), settings["window"] or USUAL_WINDOW)
+    if settings["velocity"] is None:
+        raise InputError("it needs the setting velocity: the RMS velocity as a number, a table or a SEG-Y volume.")
+    if (settings["top"] is None) != (settings["base"] is None):
+        raise InputError("give both top and base for one layer, or neither for a sliding interval.")
+    horizons = (settings["top"], settings["base"]) if settings["top"] else None
+    thickest, notes = check_horizons(*horizons, estimator.window) if horizons else (0.0, [])
+    notes += check_velocity(settings["velocity"], horizons, settings["interval"])
+    more = (settings[name] for name in ("interval", "ray", "prior_strike", "stepout"))
+    inversion = DeltaInversion(estimator, settings["velocity"], horizons, *more)
+    return Plan(inversion, inversion.margin(thickest), settings["stepout"], notes=notes)
+
+
+@hookimpl
+def azifrac_compute(plan: Plan, block: Block) -> Mapping[str, Floats]:
+    return plan.state(block.data, block.core, block.inlines, block.crosslines, block.start)

@@ -1,0 +1,95 @@
+"""The ``.omf`` file that lists the objects in a folder of a survey.
+
+It is edited as bytes, so that every entry that is not ours stays exactly as it was.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+from azifrac import InputError
+from odplugin.formats.text import check_readable
+
+_END = re.compile(rb"(?m)^![ \t]*(?:\r?\n|\Z)")
+_COUNTER = re.compile(rb"(?m)^ID: *(\d+)(?:`(\d+))?")
+
+#: The line by which we know an object that we made.
+OURS = "#Made by: azifrac"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One object. ``raw`` is its paragraph as it stands in the file."""
+
+    raw: bytes
+    name: str = ""
+    number: int = 0
+    group: str = ""
+    format: str = ""
+    file: str = ""
+
+    @property
+    def is_ours(self) -> bool:
+        return OURS.encode() in self.raw.splitlines()
+
+    @classmethod
+    def parse(cls, raw: bytes) -> "Entry":
+        lines = [line for line in raw.decode("utf-8", "replace").splitlines() if line.strip()]
+        if len(lines) < 3 or not (first := re.fullmatch(r"(.*): *(\d+)\s*", lines[0])):
+            return cls(raw)
+        group, _, kind = lines[1].partition(":")
+        file = next((line[6:].strip() for line in lines if line.startswith("$Name:")), "")
+        return cls(raw, first[1].replace("\\:", ":").strip(), int(first[2]), group, kind.split("`")[0].strip(), file)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    path: Path
+    head: bytes  # the file's header and the paragraph with the counter
+    entries: tuple[Entry, ...]
+
+    @classmethod
+    def read(cls, path: Path) -> "Catalogue":
+        if check_readable(path) > 2**28:
+            raise InputError(f"{path} is too large to be OpendTect's list of objects.")
+        raw = path.read_bytes()
+        edges = [0, *(end.end() for end in _END.finditer(raw))]
+        if len(edges) < 3 or b"Object Management" not in raw[: edges[1]] or raw[edges[-1] :].strip():
+            raise InputError(f"{path} is damaged or cut short. Open the survey in OpendTect, which may mend it.")
+        if not _COUNTER.search(raw[edges[1] : edges[2]]):
+            raise InputError(f"{path} has no ID line. Open the survey in OpendTect, which may mend it.")
+        entries = tuple(Entry.parse(raw[first:stop]) for first, stop in pairwise(edges[2:]))
+        return cls(path, raw[: edges[2]], entries)
+
+    def key(self, entry: Entry) -> str:
+        """The ID by which OpendTect's files refer to an object, such as ``100010.2``."""
+        return f"{self._counter()[0]}.{entry.number}"
+
+    def named(self, name: str) -> Entry | None:
+        """OpendTect's names are the same whatever their case."""
+        return next((entry for entry in self.entries if entry.name.lower() == name.lower()), None)
+
+    def with_entry(self, name: str, kind: str, file: str, *more: str) -> "Catalogue":
+        """A copy with one of our objects added, under a number that no object has ever had."""
+        folder, counter = self._counter()
+        number = max(counter, 1, *(entry.number for entry in self.entries)) + 1
+        end = b"\r\n" if b"\r\n" in self.head else b"\n"
+        lines = (f"{name}: {number}", kind, f"$Name: {file}", *more, OURS, "!")
+        entry = Entry.parse(b"".join(line.encode() + end for line in lines))
+        head = _COUNTER.sub(f"ID: {folder}`{number}".encode(), self.head, count=1)
+        return replace(self, head=head, entries=(*self.entries, entry))
+
+    def without(self, entries: Collection[Entry]) -> "Catalogue":
+        return replace(self, entries=tuple(entry for entry in self.entries if entry not in entries))
+
+    def content(self) -> bytes:
+        end = b"\r\n" if b"\r\n" in self.head else b"\n"
+        parts = (self.head, *(entry.raw for entry in self.entries))
+        return b"".join(part if part.endswith(b"\n") else part + end for part in parts)
+
+    def _counter(self) -> tuple[int, int]:
+        found = _COUNTER.search(self.head)
+        assert found is not None
+        return int(found[1]), int(found[2] or 0)

@@ -1,0 +1,46 @@
+"""What a job needs to know about its survey and cubes, and the host does not send."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from azifrac import InputError
+from odplugin.engine.setting_files import Surroundings
+from odplugin.formats.footprint import Footprint
+from odplugin.opendtect.protocol import mend_text
+from odplugin.opendtect.survey import Cube, Survey
+
+
+class HostContext:
+    """Reads the survey's own files where it can, and otherwise goes by what the script recorded."""
+
+    def __init__(self, script: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
+        self.script = script
+        self.survey: Survey | None = None
+        # The host garbles a path with letters outside ASCII, and the installed one then stands in.
+        for folder in (mend_text(str(parameters.get("SurveyDiskLocation", ""))), script.get("survey")):
+            if folder and self.survey is None:
+                with suppress(InputError, OSError, ValueError):
+                    self.survey = Survey(Path(folder))
+        self.footprint = Footprint.from_plain(script["footprint"]) if script.get("footprint") else None
+        self.sample_step: float | None = script.get("sample_step")
+        if self.survey:
+            self.footprint = self.survey.footprint
+            cube = self._first_cube(self.survey, parameters.get("InputNames"))
+            if cube and cube.sampling and cube.steps:
+                self.footprint, self.sample_step = replace(self.footprint, steps=cube.steps), cube.sampling.step
+        self.steps = self.footprint.steps if self.footprint else (1, 1)
+
+    def surroundings(self) -> Surroundings:
+        return Surroundings(self.survey.folder if self.survey else Path(), survey=lambda: self.footprint)
+
+    @staticmethod
+    def _first_cube(survey: Survey, names: object) -> Cube | None:
+        """An input is named ``cube`` or ``cube|component``."""
+        for name in names[:1] if isinstance(names, list) else ():
+            for candidate in (str(name), str(name).partition("|")[0]):
+                with suppress(InputError):
+                    return survey.cube(candidate)
+        return None

@@ -1,0 +1,119 @@
+"""Reads an OpendTect survey from its own files, with no need of OpendTect."""
+
+import struct
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.grid import Grid
+from odplugin.formats.footprint import Footprint
+from odplugin.formats.segy.writer import Sampling
+from odplugin.formats.text import read_text
+from odplugin.opendtect.catalogue import Catalogue, Entry
+from odplugin.wording import quoted, suggestion
+
+
+@dataclass(frozen=True)
+class Cube:
+    """A stored cube. The rest is known only for OpendTect's own format, CBVS."""
+
+    key: str
+    name: str
+    components: tuple[str, ...] | None = None
+    sampling: Sampling | None = None
+    extent: list[tuple[int, int]] | None = None
+    steps: tuple[int, int] | None = None
+
+
+class Survey:
+    """The survey in a folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        if not (folder / ".survey").is_file():
+            inner = sorted(path.parent.name for path in folder.glob("*/.survey"))
+            hint = f"It is a data root, with the surveys {', '.join(inner[:12])}. " if inner else ""
+            raise InputError(f"{folder} is not an OpendTect survey. {hint}Give the folder that holds a .survey file.")
+        lines = read_text(folder / ".survey", "a survey's description").split("\n")
+        values = {key.strip(): value.strip().split("`") for key, _, value in (line.partition(":") for line in lines)}
+        try:
+            inlines, crosslines = ([int(n) for n in values[f"{key}-line range"][:3]] for key in ("In", "Cross"))
+            first, last, step = (float(n) for n in values["Z range"][:3])
+            x, y = (np.array(values.get(f"Coord-{key}-BinID", [0] * 3), float).reshape(3) for key in "XY")
+            self.depth = [*values["Z range"], "T"][3] != "T"
+            self.z_factor = 1 if self.depth else 1000
+            self.sample_step = _tidy(step * self.z_factor)
+            self.in_feet = values.get("Coordinate System.XY in Feet", values.get("XY in Feet")) == ["Yes"]
+            axes = np.array([x[1:], y[1:]])
+            self.footprint = Footprint(
+                [(inlines[0], inlines[1]), (crosslines[0], crosslines[1])],
+                (max(inlines[2], 1), max(crosslines[2], 1)),
+                Grid(np.array([x[0], y[0]]), axes) if abs(np.linalg.det(axes)) > 0 else None,
+                (_tidy(first * self.z_factor), _tidy(last * self.z_factor)),
+            )
+        except (KeyError, ValueError, IndexError):
+            raise InputError(f"{folder / '.survey'} gives no ranges of a 3D survey. Open it in OpendTect.") from None
+
+    @cached_property
+    def seismics(self) -> Catalogue:
+        return Catalogue.read(self.folder / "Seismics" / ".omf")
+
+    def cube_names(self) -> list[str]:
+        return [entry.name for entry in self.seismics.entries if entry.group == "Seismic Data"]
+
+    def cube(self, name: str) -> Cube:
+        """A cube by its name, or by its name in another case if only one has that."""
+        cubes = [entry for entry in self.seismics.entries if entry.group == "Seismic Data"]
+        found = [e for e in cubes if e.name == name] or [e for e in cubes if e.name.lower() == name.lower()]
+        if len(found) != 1:
+            near = sorted(self.cube_names(), key=lambda known: known[:4].lower() != name[:4].lower())[:12]
+            mend = suggestion(name, near) if near else "It has no cubes yet."
+            raise InputError(f"the survey {self.folder} has no cube {quoted(name)}. {mend}")
+        return self._describe(found[0])
+
+    def _describe(self, entry: Entry) -> Cube:
+        key, path = self.seismics.key(entry), self.folder / "Seismics" / entry.file
+        if entry.format == "CBVS":
+            try:
+                with path.open("rb") as file:
+                    return self._read_cbvs_header(file, key, entry.name)
+            except (OSError, ValueError, struct.error):
+                pass  # the data may be elsewhere, or not written yet
+        return Cube(key, entry.name)
+
+    def _read_cbvs_header(self, file: BinaryIO, key: str, name: str) -> Cube:
+        """After sixteen bytes come a text, each component with its sampling, and the ranges of the lines."""
+        start = file.read(16)
+        if start[:3] != b"dGB":
+            raise ValueError(start)
+        order = "<" if start[3] else ">"
+
+        def numbers(layout: str) -> tuple[int, ...]:
+            return struct.unpack(order + layout, file.read(struct.calcsize(order + layout)))
+
+        def text() -> str:
+            return file.read(min(max(numbers("i")[0], 0), 2**20)).decode("utf-8", "replace")
+
+        text()
+        components = [(text(), numbers("8xffi8x")) for _ in range(min(numbers("i")[0], 10_000))]
+        first, step, count = components[0][1] if components else (0, 0, 0)
+        if not (step > 0 and count > 0):
+            raise ValueError(step)
+        i0, x0, i1, x1, *steps = numbers("8x6i")
+        return Cube(
+            key,
+            name,
+            tuple(component for component, _ in components),
+            Sampling(_tidy(first * self.z_factor), _tidy(step * self.z_factor), count, self.depth),
+            [(min(i0, i1), max(i0, i1)), (min(x0, x1), max(x0, x1))],
+            (abs(steps[0]) or 1, abs(steps[1]) or 1),
+        )
+
+
+def _tidy(value: float) -> float:
+    """A number that has been through float32, as it was meant."""
+    return float(f"{value:.6g}")
