@@ -25,7 +25,10 @@ for command in (synthetic.demo, reference.attributes, volumes.inspect, volumes.r
     app.command()(command)
 
 host = typer.Typer(help="Set azifrac up in OpendTect.", **_PLAIN)
-host.command()(opendtect.install)
+host.command()(opendtect.table)
+host.command("import")(opendtect.import_stacks)
+for step in (opendtect.install, opendtect.doctor, opendtect.uninstall):
+    host.command()(step)
 app.add_typer(host, name="opendtect")
 
 

@@ -1,32 +1,168 @@
 """The commands that set azifrac up in OpendTect."""
 
+import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+import typer
+from typer import Argument, Option
 
+from azifrac import InputError
 from odplugin.cli import options
-from odplugin.cli.console import ConsoleReporter, say
+from odplugin.cli.console import ConsoleReporter, say, say_table
 from odplugin.formats.arguments import split_assignments
-from odplugin.formats.stacks import read_stacks_table
+from odplugin.formats.atomic import write_atomically
+from odplugin.formats.segy.headers import parse_fields
+from odplugin.formats.stacks import format_stacks_table, read_stacks_table
+from odplugin.opendtect import doctor as checks
+from odplugin.opendtect import proposal, scripts
+from odplugin.opendtect.binding import current_survey
+from odplugin.opendtect.inputs import cube_name
+from odplugin.opendtect.install import install_in_survey, uninstall_from_survey, uninstall_scripts
+from odplugin.opendtect.installation import find_installation
+from odplugin.opendtect.storing import store_cubes
+from odplugin.opendtect.survey import Survey
 from odplugin.volumes.segy_set import Reading
+from odplugin.wording import counted
+
+SurveyFolder = Annotated[
+    Path | None, Option("--survey", metavar="DIR", help="The survey's folder; by default OpendTect's current one.")
+]
+ScriptFolder = Annotated[Path | None, Option("--dir", metavar="DIR", help="The folder of the scripts.")]
+LayoutName = Annotated[str | None, Option("--name", metavar="NAME", help="The layout's name in the survey.")]
+
+
+def open_survey(folder: Path | None) -> Survey:
+    if folder is None:
+        if find_installation() is None:
+            raise InputError(
+                "Give the survey's folder with --survey. No OpendTect was found to ask for its current one."
+            )
+        folder = current_survey()
+        say(f"The current survey is {folder}")
+    return Survey(folder)
+
+
+def table(
+    folder: Annotated[
+        Path | None,
+        Argument(metavar="[DIR]", help="A survey, or a folder of SEG-Y stacks; by default the current survey."),
+    ] = None,
+    match: Annotated[str, Option(metavar="TEXT", help="Only names that hold this text; * stands for anything.")] = "",
+    azimuths: Annotated[str, Option(metavar="0,30,…", help="If the names do not give them.")] = "",
+    angles: Annotated[str, Option(metavar="10,20,…", help="A list to go with --azimuths, or near=10,far=30.")] = "",
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the table; without this it is only shown.")] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Propose a stacks table from the names of cubes or files, or from lists of azimuths and angles."""
+    folder = folder or open_survey(None).folder
+    found, are_cubes = proposal.find_candidates(folder, match)
+    numbers, words = proposal.parse_degrees(angles, "--angles")
+    if azimuths or numbers:
+        layout = proposal.from_lists(found, proposal.parse_degrees(azimuths, "--azimuths")[0], numbers)
+    else:
+        found, layout = proposal.from_names(found, words)
+    columns = (layout.azimuth, layout.angle, layout.azimuth_width, layout.angle_width)
+    rows = [(str(stack), *(f"{value:g}" for value in values)) for stack, *values in zip(found, *columns, strict=True)]
+    say_table([("stack", "azimuth", "angle", "azimuth_width", "angle_width"), *rows])
+    say("Check that these azimuths run clockwise from grid north: any other convention turns every strike.")
+    if out is None:
+        say("To save the table, add --out stacks.csv")
+        return
+    _check_vacant(out, overwrite)
+    if sys.stdin and sys.stdin.isatty() and not typer.confirm(f"Write {out}?", default=True):
+        return
+    names = [stack.name if are_cubes else _seen_from(out, folder / stack.name) for stack in found]
+    components = [stack.component for stack in found]
+    write_atomically(out, format_stacks_table(names, layout, "cube" if are_cubes else "file", components))
+    say(f"Wrote {out}")
+
+
+def import_stacks(
+    stacks: options.Stacks,
+    survey: SurveyFolder = None,
+    name: Annotated[str, Option(metavar="TEXT", help="Put this in front of each cube's name.")] = "",
+    out: Annotated[Path | None, Option(metavar="FILE", help="The table of the cubes; by default cubes.csv.")] = None,
+    header: options.Headers = None,
+    sample_step: options.SampleStep = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Bring SEG-Y stacks into a survey as cubes named after their files, and write their table."""
+    listed, target = read_stacks_table(stacks), open_survey(survey)
+    out = out or listed.path.with_name("cubes.csv")
+    if out.resolve() == listed.path.resolve():
+        raise InputError(f"{out} is the table of the files. Give --out another name for the table of the cubes.")
+    _check_vacant(out, overwrite)
+    names = [f"{name} {cube_name(listed, stack)}".strip() for stack in listed.stacks]
+    if len(set(names)) < len(names):
+        raise InputError(
+            f"{listed.path} lists files of the same name, and cubes are named after them. Rename the files."
+        )
+    reading = Reading(parse_fields(header or []), sample_step)
+    store_cubes(target, dict(zip(names, listed.files(), strict=True)), reading, overwrite, ConsoleReporter())
+    write_atomically(out, format_stacks_table(names, listed.layout, "cube"))
+    say(f"Stored {counted(len(names), 'cube')} in {target.folder}, listed in {out}")
 
 
 def install(
     stacks: options.Stacks,
-    folder: Annotated[Path, Option("--dir", metavar="DIR", help="The folder for the scripts.")],
+    survey: SurveyFolder = None,
+    folder: ScriptFolder = None,
     settings: options.Settings = None,
     attribute: Annotated[list[str] | None, Option(metavar="NAME", help="Only this attribute; repeat for each.")] = None,
+    name: LayoutName = None,
     sample_step: options.SampleStep = None,
 ) -> None:
-    """Write a script for each attribute, for OpendTect's External Attribute plugin."""
-    from odplugin.opendtect.scripts import inputs_from_files, plan_scripts, warm_kernels, write_scripts
+    """Write the scripts and, in a survey, attribute sets with every input wired and batch jobs.
 
-    table = read_stacks_table(stacks)
+    With --dir alone, only the scripts are written.
+    """
+    listed, reporter = read_stacks_table(stacks), ConsoleReporter()
     given = split_assignments(settings or []) | ({"sample_step": str(sample_step)} if sample_step else {})
-    reporter = ConsoleReporter()
-    scripts = plan_scripts(table, attribute or [], given, inputs_from_files(table, Reading(), reporter), reporter)
-    warm_kernels(scripts, reporter)
-    for path in write_scripts(scripts, folder):
-        say(f"Wrote {path}")
-    say("In OpendTect, add an External Attribute, choose a script, and give it the cubes in the table's order.")
+    if folder and not survey:
+        inputs = scripts.inputs_from_files(listed, Reading(), reporter)
+        planned = scripts.plan_scripts(listed, attribute or [], given, inputs, reporter)
+        scripts.check_script_folder(planned, folder)
+        scripts.warm_kernels(planned, reporter)
+        for path in scripts.write_scripts(planned, folder):
+            say(f"Wrote {path}")
+        say("In OpendTect, add an External Attribute, choose a script, and give it the cubes in the table's order.")
+        return
+    done = install_in_survey(listed, open_survey(survey), attribute or [], given, reporter, folder, name)
+    say(f"Installed the layout {done.layout}, with its scripts in {done.scripts}")
+    for label, things in (("Attribute set", done.sets), ("Batch job", done.jobs), ("Backup", done.backups)):
+        for thing in things:
+            say(f"  {label}: {thing}")
+    say('In OpendTect, open one of these sets under Analysis > Attributes > 3D, and choose "azifrac strike".')
+
+
+def uninstall(survey: SurveyFolder = None, folder: ScriptFolder = None, name: LayoutName = None) -> None:
+    """Remove what install added: one layout with --name, or all. Computed cubes stay."""
+    told = uninstall_from_survey(open_survey(survey), name) if survey or not folder else uninstall_scripts(folder)
+    for line in told or ["There was nothing of azifrac's to remove."]:
+        say(line)
+
+
+def doctor(survey: SurveyFolder = None, folder: ScriptFolder = None) -> None:
+    """Check OpendTect, its plugin and each installed script, and say how to mend what fails."""
+    failures = 0
+    for finding in checks.examine(survey, folder):
+        say(f"{finding.state:5}{finding.text}")
+        failures += finding.state == "FAIL"
+    if failures:
+        raise typer.Exit(1)
+
+
+def _check_vacant(path: Path, overwrite: bool) -> None:
+    if path.is_dir() or not path.absolute().parent.is_dir():
+        raise InputError(f"{path} cannot be written. Give --out a file name in a folder that exists.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another --out, or add --overwrite to replace it.")
+
+
+def _seen_from(table: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, table.absolute().parent)).as_posix()
+    except ValueError:  # on another drive
+        return file.resolve().as_posix()

@@ -14,6 +14,8 @@ from odplugin.formats.arguments import split_assignments
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.stacks import read_stacks_table
+from odplugin.opendtect.survey import Survey
+from odplugin.opendtect.survey_run import run_from_cubes, run_into_survey
 from odplugin.volumes import run as runner
 from odplugin.volumes.inspection import describe_segy
 from odplugin.volumes.segy_set import Reading
@@ -23,7 +25,14 @@ from odplugin.wording import counted
 def run(
     attribute: Annotated[str, Argument(metavar="ATTRIBUTE", help="One that azifrac attributes lists.")],
     stacks: options.Stacks,
-    out: options.Out,
+    out: Annotated[Path | None, Option("--out", metavar="DIR", help="The folder for the SEG-Y volumes.")] = None,
+    survey: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", help="An OpendTect survey that holds the table's cubes and, without --out, gets the results."
+        ),
+    ] = None,
+    name: Annotated[str | None, Option(metavar="TEXT", help="How the names of the new cubes begin.")] = None,
     settings: options.Settings = None,
     outputs: Annotated[str | None, Option(metavar="A,B", help="Only these outputs; by default all.")] = None,
     time: Annotated[str | None, Option(metavar="A:B", help="Only these times in ms, both ends included.")] = None,
@@ -36,13 +45,15 @@ def run(
     undefined: Annotated[float, Option(metavar="VALUE", help="What undefined samples hold.")] = runner.UNDEFINED,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Compute an attribute from SEG-Y stacks, and write a SEG-Y volume for each output."""
+    """Compute an attribute from SEG-Y stacks or a survey's cubes, and write a volume for each output."""
     if not (math.isnan(undefined) or abs(undefined) < 3.4e38):
         raise InputError(f"--undefined {undefined:g} does not fit in SEG-Y. Give a smaller number, or nan.")
+    if out is None and survey is None:
+        raise InputError("Give --out DIR for SEG-Y volumes, or --survey DIR for cubes in an OpendTect survey.")
     request = runner.Request(
         attribute,
         stacks,
-        out,
+        out or Path(),
         split_assignments(settings or []),
         None if outputs is None else outputs.split(","),
         optional_range(time, "--time", "ms"),
@@ -53,10 +64,17 @@ def run(
         workers,
         overwrite,
     )
-    record = runner.run(request, ConsoleReporter())
+    reporter = ConsoleReporter()
+    if survey and not out:
+        record = run_into_survey(request, Survey(survey), name, reporter)
+    elif survey and read_stacks_table(stacks).lists_cubes:
+        record = run_from_cubes(request, Survey(survey), reporter)
+    else:
+        record = runner.run(request, reporter)
+    labels = record.get("cubes") or {output: f"{output}.sgy" for output in record["outputs"]}
     samples = record["traces"] * record["sampling"]["count"]
-    say(f"Wrote {counted(len(record['outputs']), 'volume')} of {counted(record['traces'], 'trace')} to {out}")
-    say_table([(f"{name}.sgy", f"{count / samples:.1%} undefined") for name, count in record["undefined"].items()])
+    say(f"Wrote {counted(len(record['outputs']), 'volume')} of {counted(record['traces'], 'trace')} to {out or survey}")
+    say_table([(labels[output], f"{count / samples:.1%} undefined") for output, count in record["undefined"].items()])
 
 
 def inspect(

@@ -1,6 +1,7 @@
 """The settings that are, or may be, files: rocks, horizons and velocities."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,6 +41,7 @@ class Surroundings:
     stacks: Path | None = None  # the table that the layout came from, to name in messages
     survey: Callable[[], Footprint | None] = lambda: None  # called only if needed, since it may scan the data
     reading: Reading = field(default_factory=Reading)
+    named_horizon: Callable[[str], Surface] | None = None  # takes a horizon from an OpendTect survey
 
 
 def named_file(setting: Setting, value: Any, folder: Path) -> tuple[Path, str] | None:
@@ -55,6 +57,12 @@ def named_file(setting: Setting, value: Any, folder: Path) -> tuple[Path, str] |
         for at in (at for at, letter in enumerate(text) if letter == "#"):
             if os.path.isfile(folder / text[:at]):
                 return folder / text[:at], text[at + 1 :].strip()
+    if (
+        setting.kind == "horizon"
+        and not os.path.isfile(folder / text)
+        and not re.search(r"[/\\]|\.[a-zA-Z]{2,4}$", text)
+    ):
+        return None  # the name of a horizon in a survey
     return (folder / text, "") if text else None
 
 
@@ -73,11 +81,14 @@ def read_setting(setting: Setting, value: Any, around: Surroundings) -> Any:
         return read_rock_file(path) if setting.kind == "rock" else path
     with at_place(f"The setting {setting.name}"):
         number = _number(setting, value)
+        if setting.kind == "horizon" and number is None and isinstance(value, str) and around.named_horizon:
+            surface, survey = around.named_horizon(value.strip()), around.survey()
+            return check_on_survey(surface, survey) if survey else surface
         if setting.kind == "velocity" and number is not None:
             return constant_velocity(number * (1 if str(value).strip()[-1].isalpha() else unit_of_velocities(number)))
         if setting.kind == "horizon" and (number is not None or isinstance(value, np.ndarray)):
             return _given_horizon(value if number is None else number, around.survey())
-        raise InputError(f"{quoted(value)} cannot be used. Give {FILE_KINDS[setting.kind]}.")
+        raise InputError(f"{quoted(value)} is neither a number nor a file. Give {FILE_KINDS[setting.kind]}.")
 
 
 def _number(setting: Setting, value: Any) -> float | None:

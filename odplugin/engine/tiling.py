@@ -8,7 +8,7 @@ from odplugin.engine.prepared import SAMPLES_AT_ONCE
 BLOCK_VALUES = 16_000_000
 
 
-def tile_shape(stacks: int, samples: int, stepout: int, crosslines: int) -> tuple[int, int]:
+def tile_shape(stacks: int, samples: int, stepout: int, crosslines: int, largest: bool = False) -> tuple[int, int]:
     """Inlines and crosslines per block.
 
     Without a stepout, blocks run along the inlines, as files usually do. With one they are as large
@@ -16,8 +16,9 @@ def tile_shape(stacks: int, samples: int, stepout: int, crosslines: int) -> tupl
     """
     traces = max(BLOCK_VALUES // (stacks * samples), 1)
     if stepout:
-        side = min(max(math.isqrt(traces) - 2 * stepout, 1), 12 * stepout)
+        side = min(max(math.isqrt(traces) - 2 * stepout, 1), traces if largest else 12 * stepout)
         return side, side
-    traces = min(traces, max(SAMPLES_AT_ONCE // samples, 1))
+    if not largest:
+        traces = min(traces, max(SAMPLES_AT_ONCE // samples, 1))
     pieces = -(-crosslines // traces)
     return max(traces // crosslines, 1), -(-crosslines // pieces)

@@ -47,7 +47,9 @@ class StacksTable:
     def files(self) -> list[Path]:
         """The file of each stack. Every one must exist."""
         if self.lists_cubes:
-            raise InputError(f"{self.path} lists OpendTect cubes. To compute from SEG-Y, name its first column file.")
+            raise InputError(
+                f"{self.path} lists OpendTect cubes. Add --survey, or for SEG-Y name its first column file."
+            )
         return [_locate(self.path.parent, stack) for stack in self.stacks]
 
 
@@ -76,11 +78,14 @@ def read_stacks_table(path: Path) -> StacksTable:
         return StacksTable(path, tuple(stacks), Layout(*zip(*values, strict=True)), source == "cube")
 
 
-def format_stacks_table(names: Sequence[str], layout: Layout, source: str = "file") -> str:
+def format_stacks_table(
+    names: Sequence[str], layout: Layout, source: str = "file", components: Sequence[str] = ()
+) -> str:
     """The text of a stacks table."""
     columns = [getattr(layout, name).tolist() for name in COLUMNS]
-    rows = [(*row, FORMATS["stacks table"]) for row in zip(names, *columns, strict=True)]
-    return format_rows([(source, *COLUMNS, "format"), *rows])
+    labels = {source: names} | ({"component": components} if any(components) else {})
+    rows = [(*row, FORMATS["stacks table"]) for row in zip(*labels.values(), *columns, strict=True)]
+    return format_rows([(*labels, *COLUMNS, "format"), *rows])
 
 
 def stack_names(layout: Layout) -> list[str]:

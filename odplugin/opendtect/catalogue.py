@@ -34,6 +34,11 @@ class Entry:
     def is_ours(self) -> bool:
         return OURS.encode() in self.raw.splitlines()
 
+    def value(self, key: str) -> str:
+        """What one of its ``#key: value`` lines holds, or nothing."""
+        found = re.search(rf"(?m)^#{re.escape(key)}:(.*)", self.raw.decode("utf-8", "replace"))
+        return found[1].strip() if found else ""
+
     @classmethod
     def parse(cls, raw: bytes) -> "Entry":
         lines = [line for line in raw.decode("utf-8", "replace").splitlines() if line.strip()]
@@ -80,6 +85,11 @@ class Catalogue:
         entry = Entry.parse(b"".join(line.encode() + end for line in lines))
         head = _COUNTER.sub(f"ID: {folder}`{number}".encode(), self.head, count=1)
         return replace(self, head=head, entries=(*self.entries, entry))
+
+    def with_file(self, entry: Entry, file: str) -> "Catalogue":
+        """A copy in which an object keeps its ID and has another file."""
+        moved = Entry.parse(re.sub(rb"(?m)^\$Name:[^\r\n]*", lambda _: f"$Name: {file}".encode(), entry.raw))
+        return replace(self, entries=tuple(moved if other == entry else other for other in self.entries))
 
     def without(self, entries: Collection[Entry]) -> "Catalogue":
         return replace(self, entries=tuple(entry for entry in self.entries if entry not in entries))

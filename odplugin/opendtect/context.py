@@ -9,6 +9,8 @@ from typing import Any
 from azifrac import InputError
 from odplugin.engine.setting_files import Surroundings
 from odplugin.formats.footprint import Footprint
+from odplugin.opendtect.binding import read_named_horizon
+from odplugin.opendtect.installation import Installation
 from odplugin.opendtect.protocol import mend_text
 from odplugin.opendtect.survey import Cube, Survey
 
@@ -34,7 +36,15 @@ class HostContext:
         self.steps = self.footprint.steps if self.footprint else (1, 1)
 
     def surroundings(self) -> Surroundings:
-        return Surroundings(self.survey.folder if self.survey else Path(), survey=lambda: self.footprint)
+        if self.survey is None:
+            return Surroundings(survey=lambda: self.footprint)
+        folder, recorded = self.survey.folder, self.script.get("installation")
+        installation = Installation(Path(recorded)) if recorded and Path(recorded).is_dir() else None
+        return Surroundings(
+            folder,
+            survey=lambda: self.footprint,
+            named_horizon=lambda name: read_named_horizon(folder, name, installation),
+        )
 
     @staticmethod
     def _first_cube(survey: Survey, names: object) -> Cube | None:

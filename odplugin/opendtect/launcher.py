@@ -10,11 +10,12 @@ replace the earlier cube with a cut-short one, and hang.
 
 import json
 import os
+import re
 import struct
 import subprocess
 import sys
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 CONFIG = json.loads("{}")
 
@@ -110,13 +111,43 @@ class Worker:
             self.process.wait()
 
 
+class Resumed:
+    """A stream with some bytes put back in front of it."""
+
+    def __init__(self, ahead: bytearray, stream: Any) -> None:
+        self.ahead, self.stream = ahead, stream
+
+    def readinto(self, target: memoryview) -> int:
+        if not self.ahead:
+            return int(self.stream.readinto(target))
+        count = min(len(self.ahead), len(target))
+        target[:count], self.ahead = self.ahead[:count], self.ahead[count:]
+        return count
+
+
+def header_size(ahead: bytearray, text: str) -> int:
+    """Whether the opening header has 44 bytes or, as up to plugin 7.0.6, 40. No version is sent.
+
+    The fifth word after 40 bytes is a crossline number in the one case and a sample in the other, and a
+    trace is longer than its margins. Where both readings are possible, the installed one stands.
+    """
+    margins = re.search(r'ZSampMargin":\s*{\s*"Value":\s*\[\s*-?(\d+),\s*(\d+)', unquote(text))
+    least = int(margins.group(1)) + int(margins.group(2)) if margins else 0
+    first, second, _, _, fifth = struct.unpack("<5i", bytes(ahead[40:]))
+    long_fits = second > least and abs(fifth) < 2**23
+    short_fits = first > least and not 0 < abs(fifth) < 2**23
+    return int(CONFIG["header_bytes"]) if long_fits == short_fits else 44 if long_fits else 40
+
+
 def compute(text: str, source: Any, sink: Any) -> None:
     """Answer OpendTect until it ends this process or closes the pipe."""
     worker = Worker(text)
-    opening = bytearray(SURVEY_HEADER.size)
-    if fill(source, memoryview(opening)[: CONFIG["header_bytes"]]):
+    ahead = bytearray(60)
+    if fill(source, memoryview(ahead)):
+        size = header_size(ahead, text)
+        opening = ahead[:size].ljust(SURVEY_HEADER.size, b"\0")
         worker.tell(opening)
-        relay(SURVEY_HEADER.unpack(opening), worker, source, sink)
+        relay(SURVEY_HEADER.unpack(opening), worker, Resumed(ahead[size:], source), sink)
     worker.finish()
 
 
@@ -127,7 +158,7 @@ def relay(survey: "tuple[Any, ...]", worker: Worker, source: Any, sink: Any) -> 
         incoming, outgoing = message_sizes(survey, samples)
         if min(survey[:3]) < 1 or samples < 0 or max(incoming, outgoing) >= LARGEST_MESSAGE:
             log("OpendTect sent something other than traces. Stop the job and run: azifrac opendtect doctor")
-            while source.read(65536):
+            while fill(source, memoryview(header)):
                 continue
             return
         if len(body) != incoming:

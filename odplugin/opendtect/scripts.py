@@ -25,6 +25,7 @@ from odplugin.formats.horizon import NeedsGridError
 from odplugin.formats.stacks import StacksTable
 from odplugin.formats.versions import FORMATS
 from odplugin.opendtect import launcher, panel
+from odplugin.opendtect.paths import require_host_path
 from odplugin.reporting import Reporter
 from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.wording import quoted, suggestion
@@ -129,6 +130,7 @@ def plan_scripts(
         config = {
             "format": FORMATS["script"],
             "attribute": attribute.name,
+            "ready": prepared is not None,
             "python": sys.executable,
             "environment": _environment(),
             "header_bytes": launcher.SURVEY_HEADER.size,
@@ -178,12 +180,21 @@ def read_config(path: Path) -> dict[str, Any] | None:
 
 
 def check_script_folder(scripts: Sequence[Script], folder: Path) -> None:
-    """Refuse to replace any file that we did not write."""
+    """Refuse a folder that the host cannot use, or whose files are not this installation's to replace."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder for the scripts.")
+    require_host_path(folder)
     for script in scripts:
-        if (path := folder / script.file_name).exists() and read_config(path) is None:
+        if not (path := folder / script.file_name).exists():
+            continue
+        if (old := read_config(path)) is None:
             raise InputError(f"{path} exists and was not written by azifrac. Move it, or choose another --dir.")
+        owner = (old.get("survey"), old.get("name"))
+        survey, name = script.config.get("survey"), script.config.get("name")
+        # Scripts inside the survey are its own, even if it has been moved or copied since.
+        inside = survey and name == owner[1] and path.resolve().is_relative_to(survey)
+        if owner[0] and owner != (survey, name) and not inside:
+            raise InputError(f"{path} serves the layout {owner[1]} of {owner[0]}. Choose another --dir.")
 
 
 def write_scripts(scripts: Sequence[Script], folder: Path) -> list[Path]:

@@ -16,6 +16,8 @@ from odplugin.formats.text import read_text
 from odplugin.opendtect.catalogue import Catalogue, Entry
 from odplugin.wording import quoted, suggestion
 
+CUBE_KIND = "Seismic Data: CBVS`Stream"
+
 
 @dataclass(frozen=True)
 class Cube:
@@ -46,14 +48,14 @@ class Survey:
             x, y = (np.array(values.get(f"Coord-{key}-BinID", [0] * 3), float).reshape(3) for key in "XY")
             self.depth = [*values["Z range"], "T"][3] != "T"
             self.z_factor = 1 if self.depth else 1000
-            self.sample_step = _tidy(step * self.z_factor)
+            self.sample_step = tidy(step * self.z_factor)
             self.in_feet = values.get("Coordinate System.XY in Feet", values.get("XY in Feet")) == ["Yes"]
             axes = np.array([x[1:], y[1:]])
             self.footprint = Footprint(
                 [(inlines[0], inlines[1]), (crosslines[0], crosslines[1])],
                 (max(inlines[2], 1), max(crosslines[2], 1)),
                 Grid(np.array([x[0], y[0]]), axes) if abs(np.linalg.det(axes)) > 0 else None,
-                (_tidy(first * self.z_factor), _tidy(last * self.z_factor)),
+                (tidy(first * self.z_factor), tidy(last * self.z_factor)),
             )
         except (KeyError, ValueError, IndexError):
             raise InputError(f"{folder / '.survey'} gives no ranges of a 3D survey. Open it in OpendTect.") from None
@@ -108,12 +110,12 @@ class Survey:
             key,
             name,
             tuple(component for component, _ in components),
-            Sampling(_tidy(first * self.z_factor), _tidy(step * self.z_factor), count, self.depth),
+            Sampling(tidy(first * self.z_factor), tidy(step * self.z_factor), count, self.depth),
             [(min(i0, i1), max(i0, i1)), (min(x0, x1), max(x0, x1))],
             (abs(steps[0]) or 1, abs(steps[1]) or 1),
         )
 
 
-def _tidy(value: float) -> float:
+def tidy(value: float) -> float:
     """A number that has been through float32, as it was meant."""
     return float(f"{value:.6g}")

@@ -1,6 +1,6 @@
-"""Computes an attribute from SEG-Y stacks to SEG-Y volumes."""
+"""Computes an attribute from stacks to SEG-Y volumes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -24,6 +24,7 @@ from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Bins, Tile
 from odplugin.volumes.record import RECORD, format_record, read_record
 from odplugin.volumes.segy_set import Reading, SegySet
+from odplugin.volumes.source import Source
 from odplugin.volumes.workers import in_threads
 
 UNDEFINED = 1e30
@@ -52,7 +53,7 @@ class Computation:
     """A prepared attribute with its stacks, and the bins and samples to compute."""
 
     prepared: Prepared
-    source: SegySet
+    source: Source
     bins: Bins
     samples: range
 
@@ -64,7 +65,8 @@ class Computation:
 
     def tiles(self) -> list[Tile]:
         stacks, rim = len(self.prepared.job.layout), self.prepared.plan.stepout
-        return list(self.bins.tiles(tile_shape(stacks, self.source.sampling.count, rim, self.bins.shape[1])))
+        shape = tile_shape(stacks, self.source.sampling.count, rim, self.bins.shape[1], self.source.slow_to_seek)
+        return list(self.bins.tiles(shape))
 
     def compute(self, tile: Tile) -> tuple[Integers, Floats]:
         """Which of the bins lie in a tile, and their results ``[output, bin, sample]``."""
@@ -77,21 +79,29 @@ class Computation:
         return numbers[numbers >= 0], results if (numbers >= 0).all() else results[:, numbers >= 0]
 
 
-def run(request: Request, reporter: Reporter) -> dict[str, Any]:
-    """Check everything, compute, and publish the volumes together. Returns the run's record."""
+def run(
+    request: Request, reporter: Reporter, open_source: Callable[[StacksTable], Source] | None = None
+) -> dict[str, Any]:
+    """Check everything, compute, and publish the volumes together. Returns the run's record.
+
+    The stacks are the table's SEG-Y files, unless ``open_source`` finds them elsewhere.
+    """
     plugin = registry.load(request.attribute)
     outputs = choose_outputs(plugin.attribute, request.outputs)
     settings = complete_settings(plugin.attribute, request.settings)
-    table = read_stacks_table(request.stacks)
-    paths = table.files()
     described = describe_settings(plugin.attribute, settings, Path())
     named = [found[0] for s in plugin.attribute.settings if (found := named_file(s, settings[s.name], Path()))]
-    names = [f"{name}.sgy" for name in outputs]
-    inputs = [table.path, *paths, *named]
-    folder = OutputFolder(request.out, [*names, RECORD], request.overwrite, inputs)
+    table, names = read_stacks_table(request.stacks), [f"{name}.sgy" for name in outputs]
 
-    with SegySet(paths, request.reading) as source:
-        around = Surroundings(stacks=table.path, survey=lambda: source.footprint(reporter), reading=request.reading)
+    with open_source(table) if open_source else SegySet(table.files(), request.reading) as source:
+        paths = source.paths
+        folder = OutputFolder(request.out, [*names, RECORD], request.overwrite, [table.path, *paths, *named])
+        around = Surroundings(
+            stacks=table.path,
+            survey=lambda: source.footprint(reporter),
+            reading=request.reading,
+            named_horizon=getattr(source, "named_horizon", None),
+        )
         prepared = Prepared(
             plugin, table.layout, settings, source.step, outputs=outputs, depth=source.depth, around=around
         )
@@ -127,7 +137,7 @@ def _chosen_samples(sampling: Sampling, time: Range | None) -> range:
 
 def _repeated_files(table: StacksTable, paths: Sequence[Path]) -> list[str]:
     seen = set()
-    for stack, path in zip(table.stacks, paths, strict=True):
+    for stack, path in zip(table.stacks, paths, strict=False):
         if path.resolve() in seen:
             return [f"{stack.place} lists {path.name} again. If that is a slip, the results are wrong."]
         seen.add(path.resolve())
@@ -198,8 +208,8 @@ def _record(
         "settings": settings,
         "table": str(table.path.resolve()),
         "inputs": [
-            {"file": str(path.resolve())} | {name: float(getattr(table.layout, name)[at]) for name in COLUMNS}
-            for at, path in enumerate(computation.source.paths)
+            origin | {name: float(getattr(table.layout, name)[at]) for name in COLUMNS}
+            for at, origin in enumerate(computation.source.origins())
         ],
         "headers": {name: asdict(place) for name, place in request.reading.fields.items()},
         "sampling": asdict(computation.source.sampling.part(computation.samples)),

@@ -45,6 +45,7 @@ class SegySet:
 
     sampling: Sampling
     bins: Bins
+    slow_to_seek = False
 
     def __init__(self, paths: Sequence[Path], reading: Reading) -> None:
         self.paths, self.reading = list(paths), reading
@@ -95,6 +96,9 @@ class SegySet:
                 f"The stacks differ in their bins: {self.paths[counts.index(min(counts))]} has {min(counts):,} of "
                 f"the {len(self.bins):,} bins. Absent traces are left out; if it should be whole, copy it again."
             )
+
+    def origins(self) -> list[dict[str, object]]:
+        return [{"file": str(path.resolve())} for path in self.paths]
 
     def footprint(self, reporter: Reporter) -> Footprint:
         """What the files cover. They are indexed if they have not been."""

@@ -1,0 +1,103 @@
+"""Calls odpy and ODBind in a child process, so that their crashes and their chatter are not ours."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.surfaces import Surface
+from odplugin.opendtect.installation import NOT_FOUND, Installation, find_installation
+from odplugin.wording import quoted
+
+#: Seconds after which one call is taken to hang.
+PATIENCE = 900
+
+
+class Binding:
+    """One child process, for one thread. The calls are the methods of ``binding_child.Calls``."""
+
+    def __init__(self, purpose: str, installation: Installation | None = None) -> None:
+        self.purpose = purpose
+        installation = installation or find_installation()
+        if installation is None:
+            raise InputError(f"{purpose} needs odpy and ODBind, which come with OpendTect. {NOT_FOUND}")
+        if not (installation.python_folder / "odpy").is_dir():
+            raise InputError(
+                f"{purpose} needs odpy and ODBind, and {installation.python_folder} lacks them. "
+                "Install OpendTect 7 or later."
+            )
+        self.installation = installation
+        self._chatter = tempfile.TemporaryFile()  # noqa: SIM115
+        # ODBind rewrites OpendTect's settings when it opens a survey, so it gets settings of its own.
+        self._settings = tempfile.TemporaryDirectory(prefix="azifrac-", ignore_cleanup_errors=True)
+        private = dict.fromkeys(("DTECT_SETTINGS", "DTECT_WINSETTINGS"), self._settings.name)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("binding_child.py")), str(installation.python_folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._chatter,
+            env=os.environ | private | {"DTECT_APPL": str(installation.folder)},
+            start_new_session=True,  # OpendTect's libraries may kill their whole process group
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._process.kill()
+        for stream in (self._process.stdin, self._process.stdout, self._chatter):
+            with suppress(OSError):
+                if stream:
+                    stream.close()
+        self._process.wait()
+        self._settings.cleanup()
+
+    def call(self, name: str, *arguments: object) -> Any:
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
+        watchdog = threading.Timer(PATIENCE, self._process.kill)
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            pickle.dump((name, arguments), self._process.stdin, protocol=5)
+            self._process.stdin.flush()
+            failure, result = pickle.load(self._process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self._process.kill()
+            self._chatter.seek(0)
+            last = self._chatter.read()[-2000:].decode(errors="replace").strip().rpartition("\n")[2]
+            failure = f"it stopped with code {self._process.wait()}" + (f", saying {quoted(last, 200)}" if last else "")
+            failure += ". Check that the survey opens in OpendTect"
+        finally:
+            watchdog.cancel()
+        if failure:
+            raise InputError(f"{self.purpose} failed in OpendTect's ODBind: {failure.rstrip('.')}.")
+        return result
+
+
+def current_survey(installation: Installation | None = None) -> Path:
+    """The survey that OpendTect last had open."""
+    with Binding("Finding the current survey", installation) as binding:
+        root, name = binding.call("current_survey")
+    if not (root and name):
+        raise InputError("OpendTect's settings name no current survey. Give the survey's folder with --survey.")
+    return Path(root) / name
+
+
+def read_named_horizon(survey: Path, name: str, installation: Installation | None = None) -> Surface:
+    """A 3D horizon of a survey, in ms."""
+    with Binding(f"There is no file {quoted(name, 200)}, and taking a horizon of that name", installation) as binding:
+        inlines, crosslines, times = binding.call("horizon", str(survey.resolve()), name)
+    values = np.where(np.abs(times) < 1e29, times, np.nan).astype(float).round(3)
+    return Surface(f"the horizon {quoted(name)}", values, (inlines[0], crosslines[0]), (inlines[2], crosslines[2]))

@@ -1,0 +1,107 @@
+"""The child process of ``binding``: the only code that imports odpy and ODBind.
+
+It is run as a script, with the folder that holds them as its argument.
+"""
+
+import importlib
+import os
+import pickle
+import sys
+import types
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+Lines = list[int]  # first, last and step
+
+
+class Calls:
+    def __init__(self) -> None:
+        self.surveys: dict[str, Any] = {}
+        self.cubes: dict[tuple[str, str], Any] = {}
+        self.writing: Any = None
+
+    def current_survey(self) -> tuple[str | None, str]:
+        common = importlib.import_module("odpy.common")
+        return common.get_base_datadir(), (common.get_surveydir() or "").strip()
+
+    def describe_cube(self, folder: str, name: str) -> tuple[list[str], Lines, Lines, list[float]]:
+        cube = self._cube(folder, name)
+        inlines, crosslines, times = map(list, cube.ranges)
+        return cube.comp_names, inlines, crosslines, times
+
+    def read(self, folder: str, name: str, ranges: tuple[Lines, Lines, list[float]], components: list[int]) -> Any:
+        data, _ = self._cube(folder, name).getdata(*ranges, use_xarray=False)
+        return np.array([data[component] for component in components])
+
+    def create(self, folder: str, name: str, ranges: tuple[Lines, Lines, list[float]], in_time: bool) -> None:
+        self.writing = _odbind("seismic3d").Seismic3D.create(
+            self._survey(folder), name, *ranges, [name], "CBVS", in_time
+        )
+
+    def write(self, data: Any, ranges: tuple[Lines, Lines, list[float]]) -> None:
+        self.writing.putdata_byrange([np.ascontiguousarray(np.squeeze(data), np.float32)], *ranges)
+
+    def finish(self) -> None:
+        self.writing.close()
+
+    def horizon(self, folder: str, name: str) -> tuple[Lines, Lines, Any]:
+        horizon = self._named(_odbind("horizon3d").Horizon3D, "horizon", folder, name)
+        inlines, crosslines = (list(lines) for lines in horizon.ranges[:2])
+        return inlines, crosslines, horizon.get_z().reshape((inlines[1] - inlines[0]) // inlines[2] + 1, -1)
+
+    def well_logs(self, folder: str, name: str) -> dict[str, tuple[Any, str]]:
+        """Each log with its unit, on a common measured depth, ``dah``."""
+        well = self._named(_odbind("well").Well, "well", folder, name)
+        logs, units = well.logs(well.log_names, zstep=0.25, upscale=False)
+        return {log: (values, units.get(log, "")) for log, values in logs.items()}
+
+    def _survey(self, folder: str) -> Any:
+        if folder not in self.surveys:
+            self.surveys[folder] = _odbind("survey").Survey(os.path.basename(folder), os.path.dirname(folder))
+        return self.surveys[folder]
+
+    def _cube(self, folder: str, name: str) -> Any:
+        if (folder, name) not in self.cubes:
+            self.cubes[folder, name] = _odbind("seismic3d").Seismic3D(self._survey(folder), name)
+        return self.cubes[folder, name]
+
+    def _named(self, kind: Any, noun: str, folder: str, name: str) -> Any:
+        names = kind.names(self._survey(folder))
+        for known in sorted(names, key=lambda known: known != name):
+            if known.lower() == name.lower():
+                return kind(self._survey(folder), known)
+        raise LookupError(f"the survey has no such {noun}; it has {', '.join(names[:20]) or 'none'}")
+
+
+def _odbind(module: str) -> Any:
+    if "xarray" not in sys.modules and not find_spec("xarray"):
+        # ODBind's cubes import xarray whether or not it is used, and we only ask for plain arrays.
+        stand_in = types.ModuleType("xarray")
+        vars(stand_in).update(Dataset=type("Dataset", (), {}), DataArray=type("DataArray", (), {}))
+        sys.modules["xarray"] = stand_in
+    return importlib.import_module(f"odbind.{module}")
+
+
+def main() -> None:
+    sys.path.append(sys.argv[1])
+    calls = Calls()
+    with open(os.dup(1), "wb") as answers:
+        os.dup2(2, 1)
+        while True:
+            try:
+                name, arguments = pickle.load(sys.stdin.buffer)
+            except EOFError:
+                break
+            try:
+                answer = ("", getattr(calls, name)(*arguments))
+            except Exception as error:
+                answer = (str(error) or type(error).__name__, None)
+            pickle.dump(answer, answers, protocol=5)
+            answers.flush()
+    os._exit(0)  # ODBind can crash while it unloads
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+"""Changes to a survey, which is the user's only copy: planned in full, then made one safe step at a time."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from azifrac import InputError
+from odplugin.formats.atomic import lock, write_atomically
+from odplugin.opendtect.catalogue import Catalogue
+
+#: The folder that we keep in a survey.
+OWN_FOLDER = "azifrac"
+
+
+class Changes:
+    """Files to write and to remove, in an order after any part of which the survey is sound."""
+
+    def __init__(self) -> None:
+        self.steps: list[tuple[Path, bytes | None, bool]] = []
+        self.listed_from: dict[Path, bytes] = {}
+        self.backups: list[Path] = []
+
+    def write(self, path: Path, content: str | bytes, back_up: bool = False) -> None:
+        raw = content.encode("utf-8", "surrogateescape") if isinstance(content, str) else content
+        if not (path.is_file() and path.read_bytes() == raw):
+            self.steps.append((path, raw, back_up))
+
+    def remove(self, path: Path, back_up: bool = False) -> None:
+        if path.is_file():
+            self.steps.append((path, None, back_up))
+
+    def update(self, before: Catalogue, after: Catalogue) -> None:
+        if after.entries != before.entries:
+            self.listed_from[before.path] = before.content()
+            self.write(before.path, after.content(), back_up=True)
+
+    def apply(self) -> None:
+        for path, _, _ in self.steps:
+            nearest = next(part for part in path.absolute().parents if part.exists())
+            if path.is_dir() or not nearest.is_dir() or not os.access(nearest, os.W_OK):
+                raise InputError(f"{path} cannot be written, so nothing was changed. Check the folder's permissions.")
+            if path.exists() and not os.access(path, os.W_OK):
+                raise InputError(f"{path} is read-only, so nothing was changed. Make it writable.")
+        for path in self.listed_from:
+            self._check_unchanged(path)
+        for path, content, back_up in self.steps:
+            if path in self.listed_from:
+                self._check_unchanged(path)
+            if back_up and path.is_file():
+                self.backups.append(_back_up(path))
+            if content is None:
+                path.unlink(missing_ok=True)
+            else:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                write_atomically(path, content)
+
+    def _check_unchanged(self, path: Path) -> None:
+        if Catalogue.read(path).content() != self.listed_from[path]:
+            raise InputError(f"{path} has just been changed by another program. Close OpendTect, and try again.")
+
+
+@contextmanager
+def survey_lock(survey: Path) -> Iterator[None]:
+    """Keep a second azifrac from changing the survey meanwhile."""
+    path = survey / ".azifrac.lock"
+    held = lock(path, f"Another azifrac is changing {survey}. Wait for it to finish.")
+    try:
+        yield
+    finally:
+        if os.name == "nt":
+            held.close()  # an open file cannot be removed there
+        with held, suppress(OSError):
+            path.unlink()
+
+
+def _back_up(path: Path) -> Path:
+    stamp = f"{datetime.now():%Y%m%d-%H%M%S}"
+    names = (path.with_name(f"{path.name}.azifrac-{stamp}{f'-{n}' if n else ''}.bak") for n in count())
+    backup = next(name for name in names if not name.exists())
+    write_atomically(backup, path.read_bytes())
+    return backup

@@ -1,0 +1,97 @@
+"""A survey's cubes as the stacks of a run, read through ODBind."""
+
+import threading
+from collections import defaultdict
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.arrays import Floats, Integers
+from azifrac.surfaces import Surface
+from odplugin.formats.footprint import Footprint
+from odplugin.formats.segy.index import bin_keys, split_keys
+from odplugin.formats.stacks import StacksTable
+from odplugin.opendtect.binding import Binding, read_named_horizon
+from odplugin.opendtect.inputs import footprint_of, match_inputs
+from odplugin.opendtect.survey import Cube, Survey
+from odplugin.reporting import Reporter
+from odplugin.volumes.bins import Bins
+from odplugin.wording import quoted
+
+_PURPOSE = "Reading a survey's cubes"
+
+
+class CubeSet:
+    """The source of a run whose stacks are cubes. Each thread reads through a child process of its own."""
+
+    slow_to_seek = True
+
+    def __init__(self, table: StacksTable, survey: Survey) -> None:
+        self.folder, self.depth, self.in_feet = survey.folder.resolve(), survey.depth, survey.in_feet
+        self.inputs = match_inputs(table, survey)
+        self._local, self._bindings = threading.local(), list[Binding]()
+        Binding(_PURPOSE).close()  # refuse now, if there is no ODBind
+        first = self.inputs[0].cube
+        for cube in (found.cube for found in self.inputs):
+            if cube.sampling is None:
+                raise InputError(f"The cube {quoted(cube.name)} has no data that can be read. Check it in OpendTect.")
+            if (cube.sampling, cube.steps) != (first.sampling, first.steps):
+                raise InputError(
+                    f"{quoted(cube.name)} has {cube.sampling} on line steps {cube.steps}, but {quoted(first.name)} has "
+                    f"{first.sampling} on {first.steps}. Copy the stacks to one range and sampling."
+                )
+            self.sampling, self.step = cube.sampling, cube.sampling.step
+        self._footprint = footprint_of(self.inputs, survey)
+        (extent, steps), grid = (self._footprint.extent, self._footprint.steps), self._footprint.grid
+        inlines, crosslines = (np.arange(low, high + 1, step) for (low, high), step in zip(extent, steps, strict=True))
+        keys = bin_keys(inlines[:, None], crosslines).ravel()
+        self.bins = Bins(keys, np.array(grid.position(*split_keys(keys))) if grid else np.zeros((2, keys.size)), steps)
+        self.paths: list[Path] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for binding in self._bindings:
+            binding.close()
+
+    def footprint(self, reporter: Reporter) -> Footprint:
+        return self._footprint
+
+    def origins(self) -> list[dict[str, object]]:
+        return [{"survey": str(self.folder), "cube": i.cube.name, "component": i.component + 1} for i in self.inputs]
+
+    def named_horizon(self, name: str) -> Surface:
+        return read_named_horizon(self.folder, name)
+
+    def read(self, keys: Integers, samples: range) -> Floats:
+        """Float32 ``[stack, inline, crossline, sample]`` for a rectangle of bins."""
+        if not hasattr(self._local, "binding"):
+            self._local.binding = Binding(_PURPOSE)
+            self._bindings.append(self._local.binding)
+        out = np.full((len(self.inputs), *keys.shape, len(samples)), np.nan, np.float32)
+        rows: dict[str, list[int]] = defaultdict(list)
+        for row, found in enumerate(self.inputs):
+            rows[found.cube.name].append(row)
+        for members in rows.values():
+            self._read_cube(self.inputs[members[0]].cube, members, keys, samples, out)
+        return out
+
+    def _read_cube(self, cube: Cube, rows: list[int], keys: Integers, samples: range, out: Floats) -> None:
+        assert cube.extent is not None
+        lines, ranges, parts = (split_keys(keys[:, 0])[0], split_keys(keys[0])[1]), [], []
+        for numbers, (low, high), step in zip(lines, cube.extent, self.bins.steps, strict=True):
+            inside = np.flatnonzero((numbers >= low) & (numbers <= high) & ((numbers - low) % step == 0))
+            if not inside.size:
+                return
+            ranges.append([int(numbers[inside[0]]), int(numbers[inside[-1]]), step])
+            parts.append(slice(inside[0], inside[-1] + 1))
+        times = self.sampling.part(samples)
+        components = [self.inputs[row].component for row in rows]
+        data = self._local.binding.call(
+            "read", str(self.folder), cube.name, (*ranges, [times.start, times.end, times.step]), components
+        )
+        for row, values in zip(rows, data, strict=True):
+            out[row, parts[0], parts[1]] = values.reshape(out[row, parts[0], parts[1]].shape)

@@ -1,0 +1,85 @@
+"""Finds an OpendTect installation and its External Attribute plugin."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from azifrac import InputError
+
+#: The last version of the plugin whose opening header has 40 bytes; later ones send 44.
+LAST_SHORT_HEADER = (7, 0, 6)
+
+NOT_FOUND = "No OpendTect installation was found. Set the environment variable DTECT_APPL to its folder."
+
+
+@dataclass(frozen=True)
+class Installation:
+    folder: Path
+
+    @property
+    def python_folder(self) -> Path:
+        """Where odpy and ODBind are."""
+        return self.folder / "bin" / "python"
+
+    def program(self, name: str) -> Path | None:
+        found = [*self.folder.glob(f"bin/*/Release/{name}"), *self.folder.glob(f"bin/*/Release/{name}.exe")]
+        return found[0] if found else None
+
+    def plugin(self) -> Path | None:
+        """The External Attribute library, in the installation or among the user's own plugins."""
+        for root in (self.folder, _personal_folder()):
+            for pattern in ("bin/*/Release/*", "plugins/*/libs/*"):
+                for path in root.glob(f"{pattern}ExternalAttrib.*") if root else ():
+                    if re.fullmatch(r"(lib)?ExternalAttrib\.(so|dll|dylib)", path.name):
+                        return path
+        return None
+
+    def plugin_version(self) -> tuple[int, ...] | None:
+        """From the file that WMPlugins installs, or else from the text in its library."""
+        texts = [path.read_bytes()[:100] for path in self.folder.glob("relinfo/ver.wmplugins_*.txt")]
+        if plugin := self.plugin():
+            texts += re.findall(rb"\0(20\d\d\.\d+(?:\.\d+)?|[5-7]\.\d\.\d+(?:\.\d+)?)(?=\0)", plugin.read_bytes())
+        for text in texts:
+            if found := re.match(rb"\s*(\d+(?:\.\d+)+)", text):
+                return tuple(int(part) for part in found[1].split(b"."))
+        return None
+
+    def header_bytes(self) -> int:
+        version = self.plugin_version()
+        return 40 if version and version[:3] <= LAST_SHORT_HEADER else 44
+
+
+def find_installation() -> Installation | None:
+    """The one that DTECT_APPL names, or the one on the PATH, or the newest in the usual folders."""
+    if named := os.environ.get("DTECT_APPL"):
+        if not _is_installation(Path(named)):
+            raise InputError(f"DTECT_APPL is {named}, which is no OpendTect installation. Mend or unset it.")
+        return Installation(Path(named))
+    return next((Installation(folder) for folder in _candidates() if _is_installation(folder)), None)
+
+
+def _candidates() -> Iterator[Path]:
+    programs = (shutil.which(name) for name in ("od_main", "od_process_attrib", "start_dtect"))
+    for path in (*programs, *os.environ.get("PYTHONPATH", "").split(os.pathsep)):
+        if path:
+            yield from Path(path).resolve().parents[:4]
+    roots = [os.environ.get(name) for name in ("ProgramFiles", "LOCALAPPDATA", "USERPROFILE", "HOME")]
+    for root in filter(None, (*roots, "/opt", "/usr/local")):
+        with suppress(OSError):
+            for folder in Path(root).glob("[Oo]pend[Tt]ect*"):
+                versions = sorted(folder.glob("*"), key=lambda path: [int(n) for n in re.findall(r"\d+", path.name)])
+                yield from (folder, *reversed(versions))
+
+
+def _is_installation(folder: Path) -> bool:
+    return os.path.isdir(folder / "relinfo") and os.path.isdir(folder / "bin")
+
+
+def _personal_folder() -> Path | None:
+    with suppress(RuntimeError):
+        return Path(os.environ.get("DTECT_PERSONAL_DIR") or Path.home() / ".od")
+    return None

@@ -1,0 +1,72 @@
+"""Paths that survive the trip through OpendTect."""
+
+import hashlib
+import os
+import re
+import sys
+from pathlib import Path
+
+from azifrac import InputError
+
+WINDOWS = os.name == "nt"
+
+
+def host_path(path: Path) -> str | None:
+    """A path as the host can take it, or None if it cannot.
+
+    On Linux the host splits its command at spaces. On Windows it quotes them, but passes only ASCII
+    safely, so there the short form of the path is tried too.
+    """
+    for candidate in (Path(os.path.abspath(path)), _short_form(path)):
+        text = candidate.as_posix()
+        if re.fullmatch(r"[A-Za-z0-9 _./:+()~@,#&-]+" if WINDOWS else r"[\w./:+~@,-]+", text):
+            return text
+    return None
+
+
+def require_host_path(folder: Path) -> str:
+    if text := host_path(folder):
+        return text
+    what = "letters outside English, or special signs" if WINDOWS else "spaces or special signs"
+    example = r"C:\azifrac" if WINDOWS else "/data/azifrac"
+    raise InputError(
+        f"OpendTect cannot run scripts from {os.path.abspath(folder)}, because the path has {what}. "
+        f"Give --dir a folder without them, such as {example}."
+    )
+
+
+def script_folder(survey: Path, layout: str) -> Path:
+    """In the survey if the host can take that path, and otherwise in the first usual place that it can."""
+    inside = survey / "azifrac" / layout
+    tag = f"{hashlib.sha256(os.fsencode(survey.resolve())).hexdigest()[:8]}_{layout}"
+    if WINDOWS:
+        roots = [os.environ.get(name) for name in ("LOCALAPPDATA", "PUBLIC", "ProgramData")]
+    else:
+        roots = [os.environ.get("XDG_DATA_HOME"), os.path.expanduser("~/.local/share")]
+    elsewhere = [Path(root) / "azifrac" / tag for root in roots if root and os.path.isabs(root)]
+    return next((folder for folder in (inside, *elsewhere) if host_path(folder)), inside)
+
+
+def host_interpreter() -> str:
+    """The Python that the host should start: any will do, and one outside our environment outlives it."""
+    base = Path(os.path.realpath(getattr(sys, "_base_executable", sys.executable)))
+    for python in (base, Path("/usr/bin/python3"), Path(sys.executable)):
+        if python.is_file() and (text := host_path(python)):
+            return text
+    raise InputError(
+        f"OpendTect cannot start {base}, because of the spaces or special letters in its path. "
+        "Install any Python 3 in a plain folder, and install azifrac from that."
+    )
+
+
+def _short_form(path: Path) -> Path:
+    """On Windows, the 8.3 form of as much of the path as exists."""
+    path = Path(os.path.abspath(path))
+    if sys.platform == "win32":
+        import ctypes
+
+        existing = next((part for part in (path, *path.parents) if part.exists()), path)
+        buffer = ctypes.create_unicode_buffer(32768)
+        if ctypes.windll.kernel32.GetShortPathNameW(str(existing), buffer, len(buffer)):
+            return Path(buffer.value) / path.relative_to(existing)
+    return path

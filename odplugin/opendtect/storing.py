@@ -1,0 +1,157 @@
+"""Stores SEG-Y volumes in a survey as new cubes.
+
+ODBind writes them in a scratch copy of the survey's geometry. Only whole cubes are then moved in and
+listed, so that neither a crash nor ODBind's way of overwriting can harm what the survey holds.
+"""
+
+import glob
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.missing import UNDEFINED_FROM
+from odplugin.formats.segy.index import split_keys
+from odplugin.opendtect.binding import Binding
+from odplugin.opendtect.catalogue import Catalogue
+from odplugin.opendtect.changes import OWN_FOLDER, Changes, survey_lock
+from odplugin.opendtect.survey import CUBE_KIND, Survey
+from odplugin.reporting import Reporter
+from odplugin.volumes.segy_set import Reading, SegySet
+from odplugin.volumes.workers import in_threads
+from odplugin.wording import quoted
+
+_PURPOSE = "Storing cubes in a survey"
+_SCRATCH = "scratch"
+
+
+def check_names(survey: Survey, names: Sequence[str], overwrite: bool) -> None:
+    """Refuse names that cannot be stored, before any long work."""
+    Binding(_PURPOSE).close()
+    catalogue = Catalogue.read(survey.folder / "Seismics" / ".omf")
+    for at, name in enumerate(names):
+        if not re.fullmatch(r"\w[\w .,()+-]{0,119}", name) or name.lower() in (other.lower() for other in names[:at]):
+            raise InputError(
+                f"{quoted(name)} cannot name a cube. Give each its own name, of letters, digits and spaces."
+            )
+        if entry := catalogue.named(name):
+            if not entry.is_ours:
+                raise InputError(
+                    f"{survey.folder} has a cube {quoted(name)} that azifrac did not make. Give another --name."
+                )
+            if not overwrite:
+                raise InputError(f"{survey.folder} has a cube {quoted(name)}. Give another --name, or add --overwrite.")
+
+
+def store_cubes(
+    survey: Survey, volumes: Mapping[str, Path], reading: Reading, overwrite: bool, reporter: Reporter
+) -> None:
+    """Store each SEG-Y file under its name. They appear together, once all are written."""
+    check_names(survey, list(volumes), overwrite)
+    with SegySet(list(volumes.values()), reading) as together:
+        together.index(reporter)
+        _check_fit(together, survey)
+    own = survey.folder.resolve() / OWN_FOLDER
+    own.mkdir(exist_ok=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix="storing-", dir=own) as scratch:
+            roots = {name: Path(scratch) / str(at) for at, name in enumerate(volumes)}
+            with (
+                reporter.stage("Storing cubes", len(volumes)) as advance,
+                closing(in_threads(lambda n: _write(survey, n, volumes[n], reading, roots[n]), volumes)) as written,
+            ):
+                files = {}
+                for name, file in written:
+                    files[name] = file
+                    advance(1)
+            with survey_lock(survey.folder):
+                check_names(survey, list(volumes), overwrite)
+                _move_in(survey, {name: files[name] for name in volumes})
+    finally:
+        with suppress(OSError):
+            own.rmdir()
+
+
+def _check_fit(volume: SegySet, survey: Survey) -> None:
+    footprint, bins, path = survey.footprint, volume.bins, volume.paths[0]
+    inline, crossline = split_keys(bins.keys)
+    (first, _), (low, _) = footprint.extent
+    on_lines = ((inline - first) % footprint.steps[0] == 0) & ((crossline - low) % footprint.steps[1] == 0)
+    if not (footprint.holds(inline, crossline) & on_lines).all():
+        raise InputError(
+            f"{path} has {bins}, and the survey {footprint} in steps of {footprint.steps}. "
+            "Widen the survey in OpendTect, or name the right bytes with --header."
+        )
+    if footprint.grid and (placed := bins.positions.any(axis=0)).any():
+        apart = np.abs(np.array(footprint.grid.bin(*bins.positions[:, placed])) - [inline[placed], crossline[placed]])
+        if np.median(apart.max(axis=0)) > 2 * max(footprint.steps):
+            raise InputError(
+                f"{path} puts its bins elsewhere on the map than {survey.folder} does. Is it this survey's?"
+            )
+    if volume.depth and not survey.depth:
+        raise InputError(f"{path} is in depth, and {survey.folder} in time. Import it in OpendTect.")
+
+
+def _write(survey: Survey, name: str, path: Path, reading: Reading, root: Path) -> Path:
+    """Write one cube in a scratch survey under ``root``, and return its file."""
+    with SegySet([path], reading) as volume, Binding(_PURPOSE) as binding:
+        volume.index(Reporter())
+        share = binding.installation.folder / "share"
+        shutil.copytree(share / "BasicSurvey", root / _SCRATCH, copy_function=shutil.copyfile)
+        for folder, _, _ in os.walk(root):
+            os.chmod(folder, 0o700)  # an installation's folders may be read-only
+        shutil.copyfile(share / "omf", root / ".omf")
+        shutil.copyfile(survey.folder / ".survey", root / _SCRATCH / ".survey")
+
+        bins, sampling = volume.bins, volume.sampling
+        times, step = [sampling.start, sampling.end, sampling.step], bins.steps[1]
+        lines = [[*ends, own] for ends, own in zip(bins.extent, bins.steps, strict=True)]
+        binding.call("create", str(root / _SCRATCH), name, (*lines, times), not survey.depth)
+        for run in np.split(bins.keys, np.flatnonzero(np.diff(bins.keys) != step) + 1):
+            for keys in np.split(run, range(1024, run.size, 1024)):
+                traces = volume.read(keys, range(sampling.count))[0]
+                traces[~(np.abs(traces) < UNDEFINED_FROM)] = np.nan
+                inline, crossline = (numbers.tolist() for numbers in split_keys(keys))
+                binding.call("write", traces, ([inline[0], inline[0], 1], [crossline[0], crossline[-1], step], times))
+        binding.call("finish")
+    scratch = Survey(root / _SCRATCH)
+    if (stored := scratch.cube(name).sampling) is None or stored.count != sampling.count:
+        raise InputError(f"ODBind did not write {quoted(name)} whole. Check that the disk has room.")
+    return scratch.folder / "Seismics" / scratch.seismics.entries[-1].file
+
+
+def _move_in(survey: Survey, files: Mapping[str, Path]) -> None:
+    """Each cube gets a new file, and one change of the list then puts them all in use."""
+    folder = survey.folder / "Seismics"
+    before = after = Catalogue.read(folder / ".omf")
+    replaced = []
+    for name, file in files.items():
+        plain = re.sub(r"[^A-Za-z0-9-]", "_", name)
+        taken = {entry.file.lower() for entry in after.entries}
+        stems = (f"{plain}{f'_{n}' if n > 1 else ''}" for n in count(1))
+        stem = next(s for s in stems if f"{s}.cbvs".lower() not in taken and not _parts(folder / f"{s}.cbvs"))
+        for part in _parts(file):
+            os.replace(part, folder / f"{stem}{part.name[len(file.stem) :]}")
+        if old := after.named(name):
+            replaced += _parts(folder / old.file)
+            after = after.with_file(old, f"{stem}.cbvs")
+        else:
+            after = after.with_entry(name, CUBE_KIND, f"{stem}.cbvs")
+    changes = Changes()
+    changes.update(before, after)
+    for part in replaced:
+        changes.remove(part)
+    changes.apply()
+
+
+def _parts(file: Path) -> list[Path]:
+    """A cube's files: the data, its continuations past 2 GB, and its notes and statistics."""
+    pattern = re.compile(rf"{re.escape(file.stem)}(\^\d+)?\.(cbvs|par|sts|proc)")
+    return [path for path in file.parent.glob(f"{glob.escape(file.stem)}*") if pattern.fullmatch(path.name)]

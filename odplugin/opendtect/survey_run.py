@@ -1,0 +1,47 @@
+"""Runs an attribute on a survey's cubes, and stores the results there."""
+
+import shutil
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from odplugin.engine import registry
+from odplugin.engine.prepared import choose_outputs
+from odplugin.formats.stacks import read_stacks_table
+from odplugin.opendtect.changes import OWN_FOLDER
+from odplugin.opendtect.cubes import CubeSet
+from odplugin.opendtect.storing import check_names, store_cubes
+from odplugin.opendtect.survey import Survey
+from odplugin.reporting import Reporter
+from odplugin.volumes.record import RECORD
+from odplugin.volumes.run import UNDEFINED, Request, run
+from odplugin.volumes.segy_set import Reading
+
+
+def run_from_cubes(request: Request, survey: Survey, reporter: Reporter) -> dict[str, Any]:
+    """From cubes to SEG-Y volumes."""
+    return run(request, reporter, lambda table: CubeSet(table, survey))
+
+
+def run_into_survey(request: Request, survey: Survey, name: str | None, reporter: Reporter) -> dict[str, Any]:
+    """From cubes or SEG-Y to new cubes named ``NAME OUTPUT``. Returns the record, with their names."""
+    attribute = registry.load(request.attribute).attribute
+    prefix = name or f"azifrac {attribute.name}"
+    names = {output: f"{prefix} {output}" for output in choose_outputs(attribute, request.outputs)}
+    check_names(survey, list(names.values()), request.overwrite)
+    own = survey.folder / OWN_FOLDER
+    work = own / f"{prefix}.run"
+    staged = replace(request, out=work, overwrite=True, undefined=UNDEFINED)
+    try:
+        cubes = read_stacks_table(request.stacks).lists_cubes
+        record = run_from_cubes(staged, survey, reporter) if cubes else run(staged, reporter)
+        volumes = {cube: work / f"{output}.sgy" for output, cube in names.items()}
+        try:
+            store_cubes(survey, volumes, Reading(), request.overwrite, reporter)
+            (work / RECORD).replace(own / f"{prefix}.json")
+        finally:
+            shutil.rmtree(work, ignore_errors=True)
+    finally:
+        with suppress(OSError):
+            own.rmdir()
+    return record | {"cubes": names}
