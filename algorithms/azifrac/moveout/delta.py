@@ -38,8 +38,9 @@ FADING_ERROR = 0.06
 #: Below this coherence the shifts lean towards where their search began, and scatter less than they err.
 CLEAR_EVENT = 0.7
 
-#: A sliding window counts as on an event if its energy is centred within this share of its length.
-ON_EVENT = 0.2
+#: A sliding window counts as on an event if its energy is centred within this share of its length,
+#: unless the next window on that side is this many times stronger: then it holds only that event's flank.
+ON_EVENT, FLANK = 0.3, 2.0
 
 #: A window with less than this share of a neighbour's energy holds only the tail of its wavelet.
 FAINT = 1e-5
@@ -73,7 +74,8 @@ class DeltaInversion:
 
     def margin(self, thickest: float = 0.0) -> int:
         """How many samples above and below a result depends on."""
-        span = thickest if self.horizons else self.interval + self.estimator.window
+        window = self.estimator.window
+        span = thickest + window * (self.stepout > 0) if self.horizons else self.interval + 1.5 * window
         return int(np.ceil(span / self.estimator.sample_step)) + self.estimator.reach + 1
 
     def __call__(
@@ -88,25 +90,27 @@ class DeltaInversion:
             if self.horizons:
                 times = np.stack([surface.at(inlines[:, None], crosslines) for surface in self.horizons], axis=-1)
                 shifts = self.estimator.measure(flat, ((times - start) / step).reshape(-1, 2))
-                times = times[core[:2]].reshape(-1, 2)
-                outputs = self._describe(self._between(self._pooled(shifts, data.shape, core), times, velocity))
+                shifts, times = self._pooled(shifts, times, core), times[core[:2]].reshape(-1, 2)
+                outputs = self._describe(self._between(shifts, times, velocity))
                 sample_times = start + step * samples
                 inside = (sample_times >= times[:, :1] - 1e-3) & (sample_times <= times[:, 1:] + 1e-3)
                 outputs = {name: np.where(inside, values, np.nan) for name, values in outputs.items()}
             else:
                 nodes = self.estimator.nodes(start, data.shape[3])
                 shifts = self.estimator.measure(flat, np.tile(nodes, (flat.shape[1], 1)))
-                layers = self._sliding(self._pooled(shifts, data.shape, core), start + step * nodes, velocity)
+                shifts = self._pooled(shifts, np.zeros((*data.shape[1:3], 1)), core)
+                layers = self._sliding(shifts, start + step * nodes, velocity)
                 before, rest = np.divmod(samples - nodes[0], self.estimator.half)
                 earlier, later, share = layers[..., before], layers[..., before + 1], rest / self.estimator.half
                 blend = earlier + share * (later - earlier)
                 outputs = self._describe(np.where(np.isnan(blend), np.where(share < 0.5, earlier, later), blend))
         return {name: values.reshape(*bins[0].shape, -1) for name, values in outputs.items()}
 
-    def _pooled(self, shifts: Shifts, shape: tuple[int, ...], core: Core) -> Shifts:
+    def _pooled(self, shifts: Shifts, times: Floats, core: Core) -> Shifts:
         """The weighted mean over the stepout, for the bins of the core.
 
         Errors are then reckoned from the scatter of the means, so noise that neighbours share is allowed for.
+        A neighbour whose ``times[inline, crossline, window]`` differ by over a window, as across a fault, is left out.
         """
         if not self.stepout:
             return shifts
@@ -120,13 +124,15 @@ class DeltaInversion:
             ],
             -1,
         )
-        stacked = stacked.reshape(*shape[1:3], *stacked.shape[1:])
+        stacked = stacked.reshape(*times.shape[:2], *stacked.shape[1:])
         around = range(-self.stepout, self.stepout + 1)
         (i0, i1), (x0, x1) = ((part.start, part.stop) for part in core[:2])
-        total = sum((stacked[i0 + i : i1 + i, x0 + x : x1 + x] for i in around for x in around), np.zeros(1))
+        total = np.zeros_like(stacked[core[:2]])
+        for beside in ((slice(i0 + i, i1 + i), slice(x0 + x, x1 + x)) for i in around for x in around):
+            total += stacked[beside] * (np.abs(times[beside] - times[core[:2]]) <= self.estimator.window)[..., None]
         total = total.reshape(-1, *total.shape[2:])
         moment, weight = np.split(total[..., :-2], 2, axis=-1)
-        own = strength.reshape(*shape[1:3], -1, 1)[core[:2]].reshape(len(total), -1, 1) > 0
+        own = strength.reshape(*times.shape[:2], -1, 1)[core[:2]].reshape(len(total), -1, 1) > 0
         centre, coherence = np.moveaxis(total[..., -2:], -1, 0) / weight.sum(axis=-1)
         return Shifts(moment / weight, 0 * weight, weight * own, centre, coherence)
 
@@ -157,6 +163,8 @@ class DeltaInversion:
         """The layer around each node. Where its interval holds one event or none, twice the interval is tried."""
         time = times + np.nan_to_num(shifts.centre)
         on_event = (np.abs(shifts.centre) <= ON_EVENT * self.estimator.window) & (time > self.estimator.window / 2)
+        energy = np.pad(shifts.weight.sum(axis=-1), ((0, 0), (1, 1)))
+        on_event &= np.where(shifts.centre > 0, energy[:, 2:], energy[:, :-2]) < FLANK * energy[:, 1:-1]
         shifts = shifts._replace(weight=shifts.weight * on_event[..., None])
         events = self._events(shifts, time, velocity.rms(time), velocity.above(time))
 
@@ -178,6 +186,7 @@ class DeltaInversion:
 
         (lever, thickness), (wider, wider_thickness) = slope(self.interval / 2), slope(self.interval)
         enough = thickness >= min(self.interval / 3, self.estimator.window)
+        wider_thickness[wider_thickness < self.estimator.window / 2] = np.nan  # one event, seen from two windows
         # Windows overlap by half, so some events are measured twice.
         events.ellipse[_SCATTER.start :] *= 1.4
         return self._strip(

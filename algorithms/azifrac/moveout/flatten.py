@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from azifrac.arrays import Floats, Integers
+from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiled import kernel
 from azifrac.interpolation import PHASES, SINC, value_at
 from azifrac.moveout.residual import fit_residual
@@ -14,6 +14,7 @@ class Flattener:
 
     Applying the fit rather than each stack's own shift keeps noise from being lined up into signal.
     Between windows the shifts are blended by the strength of their events, so that a wavelet moves as a whole.
+    Stacks whose moveout is too large to follow, as near a critical angle, are marked missing around that event.
     """
 
     def __init__(self, estimator: ShiftEstimator) -> None:
@@ -30,21 +31,21 @@ class Flattener:
         lever = estimator.rings.lever[0]
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             total = fit_residual(estimator, shifts.shift, shifts.weight, lever).fitted
-            total += _trend(shifts.level, shifts.weight, lever)
+            total += _trend(np.nan_to_num(shifts.level), shifts.weight, lever)
         strength = np.where(np.isfinite(total).all(axis=-1), shifts.weight.sum(axis=-1), 0.0)
         moves = np.nan_to_num(total).clip(-LARGEST_SHIFT, LARGEST_SHIFT) / estimator.sample_step
         out = flat.copy()
-        _move(flat, estimator.rings.rows, nodes, 2 * estimator.half, strength, moves, SINC, out)
+        _move(flat, estimator.rings.rows, nodes, 2 * estimator.half, strength, moves, np.isnan(shifts.level), SINC, out)
         return out.reshape(data.shape)
 
 
 def _trend(level: Floats, weight: Floats, lever: Floats) -> Floats:
-    """The rings' levels as a parabola in ``lever`` that is zero at normal incidence."""
-    powers = lever ** np.arange(3)[:, None]
+    """The rings' levels as a cubic in ``lever`` that is zero at normal incidence."""
+    powers = lever ** np.arange(4)[:, None]
     weighted = powers * (weight / np.maximum(weight.sum(axis=-1, keepdims=True), 1e-300))[..., None, :]
-    normal = weighted @ powers.T + np.diag([1e-12, 1e-6, 1e-5])
+    normal = weighted @ powers.T + np.diag([1e-12, 1e-6, 1e-5, 1e-5])
     terms = np.linalg.solve(normal, weighted @ level[..., None])
-    return terms[..., 1, :] * powers[1] + terms[..., 2, :] * powers[2]
+    return np.sum(terms[..., 1:, :] * powers[1:], axis=-2)
 
 
 @kernel
@@ -55,23 +56,29 @@ def _move(
     reach: int,
     strength: Floats,
     moves: Floats,
+    lost: Booleans,
     table: Floats,
     out: Floats,
 ) -> None:
     samples = data.shape[2]
     bell = np.cos(np.pi / 2 * np.arange(1 - reach, reach) / reach) ** 2
-    mass, shift = np.empty(samples + 2 * reach), np.empty(samples + 2 * reach)
+    mass, shift, doubt = np.empty(samples + 2 * reach), np.empty(samples + 2 * reach), np.empty(samples + 2 * reach)
     for b in range(data.shape[1]):
         mass.fill(0.0)
         for n in range(nodes.size):
             _add(strength[b, n], bell, mass[nodes[n] + 1 :])
         for k in range(rows.size):
             shift.fill(0.0)
+            doubt.fill(0.0)
             for n in range(nodes.size):
                 _add(strength[b, n] * moves[b, n, k], bell, shift[nodes[n] + 1 :])
+                if lost[b, n, k]:
+                    _add(strength[b, n], bell, doubt[nodes[n] + 1 :])
             trace = data[rows[k], b]
             for j in range(samples):
-                if mass[j + reach] > 0.0:
+                if doubt[j + reach] > 0.25 * mass[j + reach]:
+                    out[rows[k], b, j] = np.nan
+                elif mass[j + reach] > 0.0:
                     # Whole table steps, so that the sum with j is exact wherever the block starts.
                     move = np.rint(shift[j + reach] / mass[j + reach] * PHASES) / PHASES
                     out[rows[k], b, j] = value_at(trace, j + move, table)

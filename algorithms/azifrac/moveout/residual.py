@@ -6,7 +6,8 @@ The divisor keeps the quartic term hyperbolic at long offsets, as true moveout i
 Each ring of equal angle has a free mean, so that errors in V do not read as anisotropy.
 
 Leaving Q out costs about a tenth of the answer, and fitting it freely multiplies the noise. So it has a
-prior, in proportion to the anisotropy of W: clean data determine it, and noisy data drop it.
+prior, in proportion to the anisotropy of W: clean data determine it, and noisy data drop it. The prior
+widens where the data show a larger Q beyond doubt, as when δ(v) is small and ε(v) is not.
 """
 
 from typing import NamedTuple
@@ -18,6 +19,9 @@ from azifrac.moveout.shifts import ShiftEstimator
 
 #: The likely size of Q's effect at the widest angle, as a share of W's.
 QUARTIC_SHARE = 0.18
+
+#: Q shows beyond doubt where its F statistic passes about this, which noise does once in a hundred.
+_CLEAR_QUARTIC = 3.3
 
 #: No shift is known better than this, in ms.
 SHIFT_FLOOR = 0.01
@@ -87,9 +91,13 @@ def _solve(estimator: ShiftEstimator, design: Floats, values: Floats, weight: Fl
         noise = np.maximum(left, 0.0) / np.maximum(freedom, 0.5) + SHIFT_FLOOR**2
         return terms[..., 0], inverse, resolved @ inverse, noise, freedom
 
-    terms, _, _, noise, _ = solve(np.full(total.shape, 1e6))
+    free, _, _, least, fewest = solve(np.full(total.shape, 1e-6))
+    terms, _, _, noise, freedom = solve(np.full(total.shape, 1e6))
+    explained = (noise * freedom - least * fewest) / np.maximum(freedom - fewest, 1.0)
+    chance = _CLEAR_QUARTIC * least * (1 + 8 / np.maximum(fewest, 0.5))
+    shown = np.mean(free[..., 2:] ** 2, axis=-1) * (1 - chance / np.maximum(explained, chance))
     for _ in range(2):
-        expected = QUARTIC_SHARE**2 * (terms[..., 0] ** 2 + terms[..., 1] ** 2) / 2
+        expected = QUARTIC_SHARE**2 * (terms[..., 0] ** 2 + terms[..., 1] ** 2) / 2 + shown
         terms, doubt, scatter, noise, freedom = solve(np.clip(noise / (expected + 1e-300), 1e-6, 1e6))
 
     ellipse = normal[..., :2, :2]

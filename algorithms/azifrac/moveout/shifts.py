@@ -2,8 +2,9 @@
 
 The rings of equal angle are taken from near to far, each starting where the nearer ones predict it: the
 shifts of the far stacks can then pass half a period without skipping a cycle. Where the prediction is loose,
-a search over whole samples comes first. In strong noise a wrong prediction would confirm itself, so there
-the rings are measured again, all starting from whichever stacks better: the ellipse found, or none.
+a search over whole samples comes first, and where it passes the largest shift, the farther rings are given up.
+In strong noise a wrong prediction would confirm itself, so there the rings are measured again, all starting
+from whichever stacks better: the ellipse found, or none.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,7 @@ _NOISY = 0.75
 
 _SMOOTHING = 2.5  # ms; noise above the seismic band would otherwise rule the time derivative
 _EXPECTED = 12.0  # ms; the prior standard deviation of the shift at the widest angle
+_LEVEL_DOUBT = 0.04  # as a share of that, how far a ring's level strays when the wavelet changes with angle
 _RING_WIDTH = 2.0  # degrees
 
 
@@ -32,7 +34,7 @@ class Shifts(NamedTuple):
     """The measurements in windows ``[bin, window]``; the first three have a last axis of stacks."""
 
     shift: Floats  # ms, positive for late, about the mean of its ring
-    level: Floats  # ms; the shift of the stack's ring against the nearest ring
+    level: Floats  # ms; the shift of the stack's ring against the nearest ring; NaN if it is beyond reach
     weight: Floats  # in proportion to one over the variance; 0 where there is no measurement
     centre: Floats  # ms from the middle of the window to that of its energy
     coherence: Floats  # the share of its energy, beyond chance, that the stacks have in common
@@ -79,7 +81,8 @@ class ShiftEstimator:
 
     def nodes(self, start: float, samples: int) -> Integers:
         """Samples half a window apart, at the same times whatever the block."""
-        return np.arange(-round(start / self.sample_step) % self.half, samples, self.half)
+        # Not ``round``: where samples lie halfway between multiples of the step, it would go up and down by turns.
+        return np.arange(-int(np.floor(start / self.sample_step + 0.49)) % self.half, samples, self.half)
 
     def measure(self, data: Floats, centres: Floats) -> Shifts:
         """Measure ``data[row, bin, sample]`` in windows at fractional samples ``centres[bin, window]``."""
@@ -146,17 +149,21 @@ def _follow(
     origin = bench.pieces.shape[1] // 2 + centre % 1.0
     live, previous = np.empty(weight.size, np.int64), np.empty_like(bench.pilot)
     weight.fill(0.0)
-    # Normal equations of the moveout so far: its mean against lever 0, its ellipse against levers 1 and 2.
+    level.fill(0.0)
+    # Normal equations of the moveout so far: its ellipse against levers 1 and 2, and its mean against lever 0
+    # and the cube of that, since it steepens fast towards a critical angle.
     prior = 1.0 / expected**2
-    n00, n11, n12, n22, r0, r1, r2 = prior, prior, 0.0, prior, 0.0, 0.0, 0.0
+    n11, n12, n22, r1, r2 = prior, 0.0, prior, 0.0, 0.0
+    m11, m13, m33, q1, q3 = prior, 0.0, prior / 4, 0.0, 0.0
     cos, sin, behind, seen = 0.0, 0.0, 0.0, 0.0
     for ring in range(rings.edges.size - 1):
         reach, count = lever[0, rings.edges[ring]], 0
         doubt = reach * np.sqrt((n11 + n22) / (n11 * n22 - n12 * n12))
         if not np.isnan(start[0]):
             cos, sin, doubt = start[0], start[1], 0.0
+        trend = (reach * (m33 * q1 - m13 * q3) + reach**3 * (m11 * q3 - m13 * q1)) / (m11 * m33 - m13 * m13)
         for k in range(rings.edges[ring], rings.edges[ring + 1]):
-            shift[k] = min(max(reach * r0 / n00 + cos * lever[1, k] + sin * lever[2, k], -limit), limit)
+            shift[k] = min(max(trend + cos * lever[1, k] + sin * lever[2, k], -limit), limit)
             trace = data[rings.rows[k], b]
             if cut_piece(trace, int(centre), int(np.rint(shift[k])), scope.taper.size // 4, bench.pieces[k]):
                 live[count] = k
@@ -167,6 +174,10 @@ def _follow(
         if doubt > expected / 4:
             search(scope, bench, members, origin, doubt, shift)
         energy, variance = align(scope, bench, members, origin, shift, weight)
+        if seen > 0.0 and (abs(trend) > limit or _at_limit(shift, members, limit)):
+            weight[rings.edges[ring] :].fill(0.0)
+            level[rings.edges[ring] :].fill(np.nan)
+            break
         if not variance < np.inf:
             continue
 
@@ -188,7 +199,9 @@ def _follow(
         late = -cut
         if seen > 0.0:
             late = behind + lateness(scope.taper, bench.pilot[0], previous[0], previous[1])[0]
-            n00, r0 = n00 + count / variance * reach * reach, r0 + count / variance * reach * (cut + late)
+            trust = 1.0 / (variance + (_LEVEL_DOUBT * expected) ** 2)
+            m11, m13, m33 = m11 + trust * reach**2, m13 + trust * reach**4, m33 + trust * reach**6
+            q1, q3 = q1 + trust * reach * (cut + late), q3 + trust * reach**3 * (cut + late)
         if energy > 0.1 * seen:
             behind, seen = late, energy
             for j in range(previous.shape[1]):
@@ -196,6 +209,14 @@ def _follow(
         for k in members:
             shift[k], level[k] = shift[k] - cut, cut + late
     return cos, sin
+
+
+@kernel
+def _at_limit(shift: Floats, members: Integers, limit: int) -> bool:
+    stopped = 0
+    for k in members:
+        stopped += abs(shift[k]) >= limit
+    return stopped > members.size // 12  # a stray stack is left to the fit
 
 
 @kernel
