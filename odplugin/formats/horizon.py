@@ -14,6 +14,12 @@ from odplugin.wording import listed, quoted
 #: No reflection is this shallow in ms, nor this deep in s.
 SECONDS_BELOW = 20.0
 
+#: Besides these, which programs write in holes, a time of zero or of the wrong sign is a hole.
+_NULLS, _NULL_FROM = (-999.0, -999.25, -999.99), 9999.0
+
+#: Two times for one position that differ by more than this many ms are not of the same reflection.
+_MISTIE = 10.0
+
 
 class NeedsGridError(InputError):
     """A horizon is given by X and Y, and it is not known where the bins lie."""
@@ -22,17 +28,20 @@ class NeedsGridError(InputError):
 def read_horizon(path: Path, name: str = "", survey: Footprint | None = None) -> Surface:
     """The horizon in a file, in ms. ``name`` chooses among several.
 
-    Inline and crossline are used where the file has them, unless they miss the survey and its X and Y do not.
+    Inline and crossline are used where the file has them, unless its X and Y show that they are numbered otherwise
+    than the survey's.
     """
     text = read_horizon_text(path)
     table = _choose(path, text.horizons, name)
     label = f"{path}#{name}" if name else str(path)
-    roles = text.roles or _guess_roles(table, survey)
+    roles = text.roles or _guess_roles(label, table, survey)
     table = table[np.isfinite(table[:, [at for role, at in roles.items() if role != "z"]]).all(axis=1)]
     column = {role: table[:, at] for role, at in roles.items()}
     times = _in_ms(label, column["z"], text.factor)
 
     by_bin = "inline" in column and "crossline" in column
+    east, north = (column[role] for role in (("inline", "crossline") if by_bin else ("x", "y")))
+    times = _single_valued(label, east + 1j * north, times)
     if by_bin and survey and survey.grid and "x" in column and "y" in column:
         numbered = survey.holds(column["inline"], column["crossline"])
         placed = np.array(survey.grid.bin(column["x"], column["y"]))
@@ -90,34 +99,66 @@ def _choose(path: Path, horizons: dict[str, Floats], name: str) -> Floats:
     return horizons[matches[0]]
 
 
-def _guess_roles(table: Floats, survey: Footprint | None) -> dict[str, int]:
+def _guess_roles(label: str, table: Floats, survey: Footprint | None) -> dict[str, int]:
     """The meaning of the columns of a file that has no header."""
-    whole = table[np.isfinite(table[:, :4]).all(axis=1)]
-    if np.isfinite(table[:, 4]).any() and len(whole):
+    whole = table[np.isfinite(table[:, :5]).all(axis=1)]
+    if len(whole):
         for lines, coordinates in (((2, 3), (0, 1)), ((0, 1), (2, 3))):
-            numbers, positions = whole[:, lines], whole[:, coordinates]
-            if _are_lines(numbers) and np.abs(positions).min(axis=0).max() > 2 * np.abs(numbers).max() / 100:
-                plane = np.column_stack([np.ones(len(whole)), numbers - numbers[0]])
-                miss = positions - plane @ np.linalg.lstsq(plane, positions)[0]
-                span = np.ptp(positions, axis=0).max()
-                if np.abs(miss).max() <= 0.002 * span + 1e-6 and span >= 2 * np.ptp(numbers, axis=0).max():
-                    return dict(zip(("inline", "crossline", "x", "y", "z"), (*lines, *coordinates, 4), strict=True))
-    first, second = table[:, 0], table[:, 1]
-    on_map = bool(survey and survey.grid and survey.holds(*survey.grid.bin(first, second)).any())
-    by_bin = _are_lines(table[:, :2]) and (not on_map or bool(survey and survey.holds(first, second).any()))
+            if _are_lines(whole[:, lines]) and _on_a_grid(whole[:, lines], whole[:, coordinates]):
+                return dict(zip(("inline", "crossline", "x", "y", "z"), (*lines, *coordinates, 4), strict=True))
+        if _are_lines(whole[:, 2:4]) and not _are_lines(whole[:, :2]):
+            raise InputError(
+                f"{label} has no header, and its third column could be the inline or the time. "
+                "Start it with a line that names the columns, like: X Y Inline Crossline Z"
+            )
+    places = table[np.isfinite(table[:, :2]).all(axis=1), :2]
+    on_map = bool(survey and survey.grid and survey.holds(*survey.grid.bin(*places.T)).any())
+    by_bin = _are_lines(places) and (not on_map or bool(survey and survey.holds(*places.T).any()))
     return dict(zip(("inline", "crossline", "z") if by_bin else ("x", "y", "z"), range(3), strict=True))
 
 
 def _are_lines(numbers: Floats) -> bool:
-    return bool((numbers == np.rint(numbers)).all() and np.abs(numbers).max() < 200_000)
+    return bool(((numbers == np.rint(numbers)) & (np.abs(numbers) < 200_000)).all())
+
+
+def _on_a_grid(numbers: Floats, positions: Floats) -> bool:
+    """Whether ``positions[point, 2]`` are the X and Y of the bins ``numbers``, on about square axes."""
+    numbers, positions = numbers - numbers.mean(axis=0), positions - positions.mean(axis=0)
+    axes, _, rank, _ = np.linalg.lstsq(numbers, positions)
+    spacing = np.linalg.norm(axes, axis=1)
+    if rank == 2 and abs(np.linalg.det(axes)) <= 0.9 * spacing.prod():
+        return False
+    return bool(spacing.max() >= 2 and np.abs(positions - numbers @ axes).max() <= 0.25 * spacing.max())
 
 
 def _in_ms(label: str, times: Floats, factor: float | None) -> Floats:
+    times = np.where((np.abs(times) < _NULL_FROM) & ~np.isin(times, _NULLS) & (times != 0), times, np.nan)
     if not np.isfinite(times).any():
         raise InputError(f"{label} has no defined time. Check which column holds Z.")
-    if np.nanmax(times) <= 0:
-        times = -times  # some programs count time upwards
-    return times * (factor or (1000 if np.nanmax(times) < SECONDS_BELOW else 1))
+    usual = np.nanquantile(times, 0.5, method="higher")
+    times = np.where(times * usual > 0, np.abs(times), np.nan)  # some programs count time upwards
+    low, high = np.nanmin(times), np.nanmax(times)
+    if high > 100 * low:
+        raise InputError(
+            f"{label} has times from {low:g} to {high:g}. Give them all in ms with no thousands separator, "
+            "and 1e30 in holes."
+        )
+    return times * (factor or (1000 if abs(usual) < SECONDS_BELOW else 1))
+
+
+def _single_valued(label: str, places: Floats, times: Floats) -> Floats:
+    """Make holes where a position has different times, as at a reverse fault, unless that is the rule."""
+    distinct, which = np.unique(places, return_inverse=True)
+    earliest, latest = np.full((2, distinct.size), np.nan)
+    np.fmin.at(earliest, which, times)
+    np.fmax.at(latest, which, times)
+    torn = (latest - earliest > _MISTIE)[which]
+    if torn.mean() > 0.1:
+        raise InputError(
+            f"{label} has several times at one position, such as {earliest[which][torn][0]:g} and "
+            f"{latest[which][torn][0]:g} ms. Put each horizon in its own file, or start each row with its name."
+        )
+    return np.where(torn, np.nan, times)
 
 
 def _onto_bins(label: str, lines: Floats, times: Floats, survey: Footprint) -> Surface:
@@ -128,6 +169,8 @@ def _onto_bins(label: str, lines: Floats, times: Floats, survey: Footprint) -> S
     cells, times = cells[:, inside], times[inside]
     if not times.size:
         return Surface(label, np.full((1, 1), np.nan), (0, 0))
+    if np.abs(cells * steps - np.rint(cells * steps)).max() < 0.05:
+        return Surface.from_points(label, np.rint(cells * steps).astype(np.int64) + first, times)
     if np.quantile(np.abs(cells - np.rint(cells)), 0.9) > 0.15:
         from scipy.interpolate import LinearNDInterpolator
         from scipy.spatial import KDTree, QhullError

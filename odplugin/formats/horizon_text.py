@@ -1,10 +1,14 @@
 """Reads the columns of a horizon file, as OpendTect and other programs export them."""
 
+import csv
 import math
 import re
 from array import array
+from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import islice, product, takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,18 +18,23 @@ from odplugin.formats.numbers import parse_quantity, unit_factor
 from odplugin.formats.text import read_text
 from odplugin.wording import at_place, listed, quoted
 
+_DEPTHS = ("depth", "tvd", "tvdss", "elevation")
 _ROLES = {
+    "name": ("name", "horizon", "horizonname", "surface"),
     "inline": ("inline", "inl", "il", "iline", "line"),
     "crossline": ("crossline", "crl", "xl", "xline", "trace"),
     "x": ("x", "easting", "east", "cdpx", "xcoord"),
     "y": ("y", "northing", "north", "cdpy", "ycoord"),
-    "z": ("z", "time", "twt", "t", "depth"),
+    "z": ("z", "time", "twt", "t", *_DEPTHS),
 }
-_BLANKS = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none", "undef")
-_NULLS = (-999.0, -999.25, -9999.0, -99999.0, -999999.0, 99999.0, 999999.0)
-_NAME = re.compile(r"""\s*(?:"([^"]*)"|([^\W\d][^\s,;|]*))[ ]*[\t,;|]?""")
-_LISTED_COLUMN = re.compile(r"#\s*(?:column\s*)?(\d+)\s*:\s*(.+)", re.IGNORECASE)
-_MOST_COLUMNS = 6
+_PAIRS = (("inline", "crossline"), ("x", "y"))
+_BLANKS = ("", "-", "na", "n/a", "#n/a", "null", "none", "undef")
+_SEPARATORS = ("\t", ";", "|", ",", None)
+_COMMENTS = tuple("#!%/@*")
+_LISTED_COLUMN = re.compile(r"#\s*(?:column\s*)?(\d{1,2})\s*:\s*(.+)", re.IGNORECASE)
+_CHARISMA_TAG = re.compile(r"\b(?:INLINE|XLINE) *:")
+_DIGIT = re.compile(r"\d")
+_MOST_COLUMNS, _SAMPLE_LINES = 6, 200
 
 
 @dataclass
@@ -40,93 +49,147 @@ class HorizonText:
     factor: float | None = None
 
 
+class _Form(NamedTuple):
+    """How the rows are written."""
+
+    separator: str | None  # None for any white space
+    named: bool  # whether they start with the horizon's name
+    width: int  # how many numbers are read from each
+
+
 def read_horizon_text(path: Path) -> HorizonText:
-    found, rows, labels = HorizonText(), dict[str, "array[float]"](), dict[int, str]()
-    separator, width = None, 0
-    for number, line in enumerate(read_text(path, "a horizon file", megabytes=1000).split("\n"), 1):
-        if not (stripped := line.strip(" \t,;|\xa0")):
-            continue
-        name = ""
-        if stripped[0] not in "0123456789":
-            if column := _LISTED_COLUMN.fullmatch(stripped):
-                labels[int(column[1]) - 1] = column[2]
-                continue
-            if header := _header_labels(stripped):
-                labels = labels if rows else dict(enumerate(header))
-                continue
-            if stripped[0] in "#!%/@*":
-                continue
-            if (named := _NAME.match(line)) and math.isnan(_number(named[1] or named[2] or "", np.nan)):
-                name, line = named[1] or named[2] or "", line[named.end() :]
-        if not rows:
-            # A comma parts the columns only if nothing else does; otherwise it is a decimal comma.
-            separator = next((mark for mark in "\t;|" if mark in line.strip()), None)
-            separator = separator or ("," if ", " in line or len(line.split()) < 3 else None)
-        cells = (line.rstrip() if line[:1] == separator == "," else line.strip()).split(separator)[:_MOST_COLUMNS]
-        try:
-            values = [float(cell) for cell in cells]
-        except ValueError:
-            with at_place(f"{path}, line {number}"):
-                values = [_number(cell, np.inf) for cell in cells]
-            if np.inf in values[: max(width, 3)] or not np.isfinite(values[:2]).all():
-                if not rows:
-                    continue  # a title
-                raise InputError(f"{path}, line {number}: {quoted(line)} is not a row of numbers. Mend it.") from None
-        if not rows:
-            if len(values) < (2 if labels else 3):
-                continue
-            width = min(max(len(values), len(labels)), 5)
-        if len(values) < min(width, 5) - 1 and len(values) < 3:
-            raise InputError(f"{path}, line {number} has too few columns. Is the file cut short?")
-        rows.setdefault(name.strip(), array("d")).extend(values + [np.nan] * (_MOST_COLUMNS - len(values)))
-    if not rows:
-        raise InputError(f"{path} holds no rows of inline, crossline and time, or of X, Y and time. Is it a horizon?")
+    text = read_text(path, "a horizon file", megabytes=1000)
+    lines = (_CHARISMA_TAG.sub("", text) if "XLINE" in text else text).split("\n")
+    form, first = _find_form(path, lines)
+    rows, labels = defaultdict[str, "array[float]"](lambda: array("d")), dict[int, str]()
+    for at, line in enumerate(lines):
+        if row := _row(line, form):
+            rows[row[0]].extend(row[1])
+        elif header := _header_labels(line):
+            if rows and any(_role(label) != _role(labels.get(column, "")) for column, label in header.items()):
+                raise InputError(f"{path}, line {at + 1}: the columns change here. Put each horizon in its own file.")
+            labels = labels | header if len(header) == 1 or rows else header
+        elif _is_data(line):
+            # Above the first row it may be a title, unless it is much like a row.
+            cells = _cells(line, form.separator)[form.named :]
+            if at > first or sum(_number(cell) is not None for cell in cells[: form.width]) >= max(form.width - 1, 2):
+                raise InputError(
+                    f"{path}, line {at + 1}: {quoted(line)} is not a row of {form.width} numbers. Mend or remove it."
+                )
+    found = HorizonText()
     for name, numbers in rows.items():
-        table = np.array(numbers).reshape(-1, _MOST_COLUMNS)
-        table[~(np.abs(table) < 1e29) | (np.isin(table, _NULLS) & (np.arange(_MOST_COLUMNS) >= 2))] = np.nan
-        found.horizons[name] = table
+        table = np.full((len(numbers) // form.width, _MOST_COLUMNS), np.nan)
+        table[:, : form.width] = np.frombuffer(numbers).reshape(-1, form.width)
+        found.horizons[name] = np.where(np.abs(table) < 1e29, table, np.nan)
     with at_place(path):
-        _name_columns(found, [label for _, label in sorted(labels.items())])
+        _name_columns(found, labels, form)
     return found
 
 
-def _number(cell: str, otherwise: float) -> float:
-    text = cell.strip().strip('"')
-    if text.lower() in _BLANKS:
-        return np.nan
-    # Exports never group thousands with commas unless they have a decimal point too.
-    number = parse_quantity(text if "." in text else text.replace(",", "."), plausible=(-1e38, 1e38))
-    return otherwise if number is None else number
+def _find_form(path: Path, lines: list[str]) -> tuple[_Form, int]:
+    """The form that makes rows of most of the first lines, and the index of the first such row."""
+    sample = dict(islice(((at, line) for at, line in enumerate(lines) if _is_data(line)), _SAMPLE_LINES))
+    above = lines[: next(iter(sample), 0)][-_SAMPLE_LINES:]
+    says_name = any(_role(_header_labels(line).get(0, ""))[0] == "name" for line in above)
+    best: tuple[_Form, list[int]] = (_Form(None, False, 0), [])
+    for separator, named in product(_SEPARATORS, (False, True)):
+        widths = {}
+        for at, line in sample.items():
+            cells = _cells(line, separator)
+            numbers = list(takewhile(lambda n: n is not None, map(_number, cells[named : named + _MOST_COLUMNS])))
+            if len(numbers) < 3 or not np.isfinite(np.array(numbers[:2], float)).all():
+                continue
+            # A name may be a number, if it alone is in quotes. Numbers parted by spaces may hold decimal commas.
+            lone_quote = line.lstrip().startswith('"') and line.count('"') == 2
+            has_name = says_name or lone_quote or not cells[0].strip() or _number(cells[0]) is None
+            if named == has_name and not (separator == "," and " " in cells[1].strip()):
+                widths[at] = len(numbers)
+        if len(widths) > len(best[1]):
+            best = _Form(separator, named, sorted(widths.values())[len(widths) // 2]), list(widths)
+    if not best[1]:
+        raise InputError(f"{path} holds no rows of inline, crossline and time, or of X, Y and time. Is it a horizon?")
+    return best[0], best[1][0]
+
+
+def _is_data(line: str) -> bool:
+    return not line.lstrip(' \t"').startswith(_COMMENTS) and bool(_DIGIT.search(line))
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    if '"' not in line:
+        return line.split(separator)
+    line = line[:2000] if separator else " ".join(line[:2000].split())
+    return next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
+
+
+def _row(line: str, form: _Form) -> tuple[str, list[float]] | None:
+    """The name and the numbers on a line, if it is a row."""
+    separator, named, width = form
+    cells = _cells(line, separator)
+    if len(cells) < named + width:
+        if separator is None or len(cells) < named + 3:
+            return None
+        cells += [""] * width
+    name = cells[0].strip() if named else ""
+    if name.startswith("#") and not line.lstrip().startswith('"'):
+        return None
+    try:
+        return name, list(map(float, cells[named : named + width]))
+    except ValueError:
+        numbers = [n for cell in cells[named : named + width] if (n := _number(cell)) is not None]
+        return (name, numbers) if len(numbers) == width and not math.isnan(numbers[0] + numbers[1]) else None
+
+
+def _number(cell: str) -> float | None:
+    """NaN for a blank. Exports never group thousands with commas unless they have a decimal point too."""
+    text = cell if "." in cell else cell.replace(",", ".") if cell.count(",") == 1 else cell
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan if text.strip().lower() in _BLANKS else parse_quantity(text, plausible=(0, 0))
 
 
 def _role(label: str) -> tuple[str | None, str]:
     """What a column's label means, and the unit that it gives."""
-    parts = re.fullmatch(r"(.*?)(?:\s*[(\[](.*)[)\]]|[ _](m?s|m|ft))?", label.strip(' "').lower(), re.DOTALL)
-    word = re.sub(r"[\W_]+", "", parts[1]) if parts else ""
+    parts = re.fullmatch(r"(.*?)(?:\s*[(\[](.*)[)\]]|[ _/](?:in )?(m?s|m?sec|m|ft))?", label.strip(' "*:').lower())
+    word = re.sub(r"[\W_]+|(?<=\w)[ _]?(no|nr|number)\.?$", "", parts[1]) if parts else ""
     role = next((role for role, words in _ROLES.items() if word in words), None)
-    return role, "m" if word == "depth" else (parts[2] or parts[3] or "") if parts else ""
+    return role, "m" if word in _DEPTHS else (parts[2] or parts[3] or "") if parts else ""
 
 
-def _header_labels(line: str) -> list[str]:
-    """The labels of a header line, or nothing if it is none."""
-    text = line[:2000].lstrip("#!% \t")
-    labels = re.split(r"\s*[\t;,|]\s*", text)
+def _header_labels(line: str) -> dict[int, str]:
+    """The labels that a line gives, by column: all of them, one of a list, or none."""
+    if column := _LISTED_COLUMN.fullmatch(line[:200].strip()):
+        return {int(column[1]) - 1: column[2]}
+    text = line[:1000].lstrip("#!% ")
+    labels = re.split(r" *[\t;,|] *", text)
     if len(labels) < 3:
         labels = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?', text)
-    roles = {_role(label)[0] for label in labels}
-    return labels if roles >= {"x", "y"} or roles >= {"inline", "crossline"} else []
+    roles = [_role(label)[0] for label in labels[:_MOST_COLUMNS]]
+    # A title can hold the same words, but hardly side by side near its start.
+    paired = any({*roles[at : at + 2]} == {*pair} for at in range(3 if len(labels) > 3 else 2) for pair in _PAIRS)
+    return dict(enumerate(labels)) if paired and any(roles[:2]) else {}
 
 
-def _name_columns(found: HorizonText, labels: list[str]) -> None:
-    if labels and _role(labels[0])[0] is None and "" not in found.horizons:
-        labels = labels[1:]  # the label of the horizons' names
-    for at, (role, unit) in enumerate(map(_role, labels[:_MOST_COLUMNS])):
-        if role and found.roles.setdefault(role, at) == at and role == "z" and unit:
+def _name_columns(found: HorizonText, labels: dict[int, str], form: _Form) -> None:
+    # OpendTect gives the column of names no label.
+    skip = int(form.named and _role(labels.get(0, "x"))[0] in (None, "name"))
+    for at in range(_MOST_COLUMNS):
+        role, unit = _role(label := labels.get(at + skip, ""))
+        if role and role != "name" and found.roles.setdefault(role, at) == at and role == "z" and unit:
             found.factor = unit_factor(unit, "ms")
             if found.factor is None:
-                raise InputError(f"its column {quoted(labels[at])} is not a time. Export the horizon in ms.")
-    placed = [pair for pair in (("inline", "crossline"), ("x", "y")) if found.roles.keys() >= set(pair)]
-    if found.roles and not placed:
+                raise InputError(f"its column {quoted(label)} is not a time. Export the horizon in ms.")
+    if not found.roles:
+        return
+    if not any(found.roles.keys() >= set(pair) for pair in _PAIRS):
         raise InputError(f"its header names only {listed(found.roles)}. It needs inline and crossline, or X and Y.")
-    if found.roles and "z" not in found.roles:
-        found.roles["z"] = min(set(range(_MOST_COLUMNS)) - set(found.roles.values()))
+    found.roles.setdefault("z", min(set(range(min(found.roles.values()), 12)) - set(found.roles.values())))
+    count = max(labels) + 1 - skip
+    if max(found.roles.values()) >= form.width:
+        raise InputError(f"its rows have {form.width} numbers, too few for {listed(found.roles)}. Export it with Z.")
+    if form.separator in (",", None) and form.width > max(count, 3):
+        raise InputError(
+            f"its header has {count} columns and its rows {form.width} numbers. "
+            "Name every column, and write numbers with a decimal point and no thousands separator."
+        )

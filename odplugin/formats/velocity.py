@@ -16,6 +16,9 @@ from odplugin.wording import at_place
 #: RMS velocities in m/s. Beyond these a number without a unit can only be in km/s or ft/s.
 SLOWEST, FASTEST = 300.0, 7500.0
 
+#: RMS velocities in ft/s are mostly above this, which is a little below that of water.
+FEET_FROM = 4500.0
+
 _COLUMNS = (
     Column("time", ("twt", "t", "t0"), "ms", required=True),
     Column("velocity", ("vrms", "v", "vel", "rms", "rmsvelocity", "vnmo", "vstack"), "m/s", required=True),
@@ -46,7 +49,10 @@ def read_velocity_table(path: Path, factor: float | None = None) -> VelocityFunc
     if "time" not in table.factors and times.max() < SECONDS_BELOW:
         times = 1000 * times
     if "velocity" not in table.factors and not any(row.text("velocity")[-1].isalpha() for row in table.rows):
-        values = values * (factor or unit_of_velocities(values.max()))
+        if values.min() < FASTEST / 1000:  # km/s, in which 3.048 has no thousands separator
+            values = np.array([row.number("velocity", (0, FASTEST / 1000)) for row in table.rows])
+        usual = float(np.median(values))  # one wild row must not change the unit of the rest
+        values = values * (factor or unit_of_velocities(values.max() if usual > FEET_FROM else usual))
     kept: list[int] = []
     for at in np.argsort(times, kind="stable"):
         stated = table.rows[at].number("format", default=1)

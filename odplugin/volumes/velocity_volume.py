@@ -11,7 +11,7 @@ from azifrac.velocity import VelocityFunctions
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.numbers import FOOT
 from odplugin.formats.segy.index import bin_keys, split_keys
-from odplugin.formats.velocity import check_velocity, unit_of_velocities
+from odplugin.formats.velocity import FEET_FROM, check_velocity, unit_of_velocities
 from odplugin.reporting import Reporter
 from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.wording import at_place
@@ -33,8 +33,11 @@ class VelocityVolume:
         some = self._read(spread)
         if np.isnan(some).all():
             raise InputError(f"{path} holds no positive velocity. Is it the right file?")
+        raw = self.volume.read(spread, range(self.times.size))
+        if np.mean(raw < 0) > 0.1 and np.ptp(raw[raw < 0]) > 0:  # one negative value may mark holes
+            raise InputError(f"{path} holds many negative values, so it is no velocity. Is it the right file?")
         self.factor = factor or unit_of_velocities(float(np.nanquantile(some, 0.9)))
-        if factor is None and self.factor == 1 and self.volume.in_feet and np.nanmin(some) > 4500:
+        if factor is None and self.factor == 1 and self.volume.in_feet and np.nanmin(some) > FEET_FROM:
             self.factor = FOOT
         with at_place(path):
             check_velocity(float(np.nanmedian(some)) * self.factor)
