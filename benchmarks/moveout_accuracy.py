@@ -51,6 +51,47 @@ def record(slabs, sample_step, layout=TO_30, ray="curved", amplitude=None):
     return render_events(events, times, 30)
 
 
+def elliptical_times(layers, offset, azimuth):
+    """Reflection times in ms through elliptical layers, each as (vp, duration, δ, strike), in closed form.
+
+    Nothing here comes from azifrac. With U a layer's NMO matrix and p the horizontal slowness, a layer
+    takes t/c and adds tUp/c to the offset, where c = √(1 − pUp).
+    """
+    wanted = offset * np.array([np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth))])
+    matrices, durations = np.array([nmo_matrix(*layer) for layer in layers]), np.array(layers)[:, 1] / 1000
+    p = 0 * wanted
+    for _ in range(200):
+        cosine = np.sqrt(1 - np.einsum("an,lab,bn->ln", p, matrices, p))
+        spread = np.einsum("l,ln,lab->nab", durations, 1 / cosine, matrices)
+        p += (np.linalg.solve(spread, wanted.T[..., None]).T[0] - p) / 4
+    return 1000 * durations @ (1 / cosine)
+
+
+def nmo_matrix(vp, _, delta, strike):
+    normal = np.array([-np.sin(np.radians(strike)), np.cos(np.radians(strike))])
+    return vp**2 * (np.eye(2) + 2 * delta * np.outer(normal, normal))
+
+
+def elliptical_stacks(layers, sample_step, layout=TO_30, ray="curved", amplitude=1.0, frequency=30, cut=np.inf):
+    """One bin's stacks from time 0, and the text of their velocity table, again with nothing from azifrac.
+
+    The Ricker wavelets are exactly zero beyond ``cut`` ms from their peaks.
+    """
+    times = np.arange(0, sum(layer[1] for layer in layers) + 150, sample_step)
+    data, table, moment, t0, above = 0, "time,velocity\n", 0, 0, 0
+    for n, layer in enumerate(layers, 1):
+        moment, t0 = moment + layer[1] * nmo_matrix(*layer), t0 + layer[1]
+        rms = np.sqrt(2 / np.trace(np.linalg.inv(moment / t0)))
+        interval, above = np.sqrt((rms**2 * t0 - above) / layer[1]), rms**2 * t0
+        tangent = np.tan(np.arcsin(np.sin(np.radians(layout.angle)) * (rms / interval if ray == "curved" else 1)))
+        exact = elliptical_times(layers[:n], rms * t0 / 1000 * tangent, layout.azimuth)
+        lag = times - np.sqrt(exact**2 - (t0 * tangent) ** 2)[:, None]
+        phase = (np.pi * frequency * lag / 1000) ** 2
+        data = data + (-1) ** n * np.reshape(amplitude, (-1, 1)) * (1 - 2 * phase) * np.exp(-phase) * (abs(lag) <= cut)
+        table += f"{t0},{rms}\n"
+    return data, table
+
+
 def layer_settings(slabs, folder):
     """``velocity``, ``top`` and ``base`` for the last layer."""
     times, rms = (values[:, 0] for values in stacking_velocities(slabs))
@@ -74,6 +115,19 @@ def noisy(slabs, sample_step, band_limited, count=400, level=0.2, seed=0, layout
     return clean + level * noise(np.random.default_rng(seed), shape, sample_step if band_limited else None)
 
 
+def coverage(found, delta, strike):
+    """The shares of traces in which δ(v), and the strike, lie within two of their errors of the truth."""
+    return (
+        np.mean(np.abs(found["delta"] - delta) <= 2 * found["delta_error"]),
+        np.mean(strike_miss(found["strike"], strike) <= 2 * found["strike_error"]),
+    )
+
+
+def describe_scatter(found, delta, strike):
+    mean = f"{np.nanmean(found['delta']):.3f} ± {np.nanstd(found['delta']):.3f}"
+    return [mean, *(f"{share:.0%}" for share in coverage(found, delta, strike))]
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         rows = []
@@ -87,6 +141,13 @@ def main():
         print_table("Without noise", header, rows)
 
         rows = []
+        for name, (slabs, delta, strike) in CASES.items():
+            found = invert(slabs, noisy(slabs, 4.0, True), 4.0, folder)
+            rows.append([name, f"{delta:g}", *describe_scatter(found, delta, strike)])
+        header = ["Layer", "True δ(v)", "δ(v)", "δ(v) covered", "Strike covered"]
+        print_table("With band-limited noise at a fifth of the events' peak, at 4 ms", header, rows)
+
+        rows = []
         slabs, delta, strike = CASES["Under an anisotropic overburden"]
         isotropic = [slabs[0], hti(3600, 300)]
         for step in (2.0, 4.0):
@@ -96,9 +157,7 @@ def main():
                 rows.append(
                     [
                         f"{'Band-limited' if band_limited else 'White'}, {step:g} ms",
-                        f"{np.nanmean(found['delta']):.3f} ± {np.nanstd(found['delta']):.3f}",
-                        f"{np.mean(np.abs(found['delta'] - delta) <= 2 * found['delta_error']):.0%}",
-                        f"{np.mean(strike_miss(found['strike'], strike) <= 2 * found['strike_error']):.0%}",
+                        *describe_scatter(found, delta, strike),
                         f"{np.mean(null['significance'] > 0.95):.0%}",
                     ]
                 )

@@ -1,0 +1,95 @@
+"""The kernels that measure and remove shifts, against known shifts and plain numpy."""
+
+import numpy as np
+import pytest
+
+from azifrac.interpolation import SINC, interpolation_table, value_at
+from azifrac.moveout.alignment import cut_piece, cut_window, inner, lateness
+from azifrac.moveout.flatten import Flattener
+from azifrac.moveout.residual import fit_residual
+from azifrac.moveout.shifts import ShiftEstimator
+from azifrac.wavelets import ricker
+from moveout_accuracy import TO_30
+from scenarios import noise
+
+LEVER = np.tan(np.radians(TO_30.angle)) ** 2 * 3
+ELLIPSE = LEVER * np.cos(2 * np.radians(TO_30.azimuth - 20))
+
+
+def estimator(step=4.0):
+    return ShiftEstimator(TO_30, np.arange(len(TO_30)), step)
+
+
+def event(shifts, step=4.0, frequency=30):
+    """``[stack, bin, sample]`` with an event at 200 ms."""
+    return ricker(np.arange(0, 400, step) - 200 - shifts[:, None, None], frequency).astype(np.float32)
+
+
+def test_a_piece_has_zeros_for_what_is_missing_outside_its_core():
+    trace, piece = np.array([1, 2, 3, 4, np.nan, 6], np.float32), np.empty(11)
+    assert cut_piece(trace, 2, 0, 1, piece)
+    assert piece.tolist() == [0, 0, 0, 1, 2, 3, 4, 0, 6, 0, 0]
+    assert not cut_piece(trace, 2, 1, 1, piece)
+    assert not cut_piece(trace, 0, 0, 1, piece)
+
+
+def test_a_window_is_the_piece_interpolated():
+    piece, table, window = np.random.default_rng(0).standard_normal(60), interpolation_table(1.0), np.empty(9)
+    cut_window(piece, 30.3, table, window)
+    np.testing.assert_allclose(window, [value_at(piece, 30.3 + lag, table) for lag in range(-4, 5)])
+    assert inner(piece[:9], window, piece[9:18]) == pytest.approx(np.sum(piece[:9] * window * piece[9:18]))
+
+
+@pytest.mark.parametrize("gain", [2.0, -0.5])
+def test_the_lateness_of_a_sinusoid_is_exact(gain):
+    t, w = np.arange(40.0), 2 * np.pi / 10
+    found = lateness(np.ones(40), gain * np.sin(w * (t - 1.7)), np.sin(w * t), w * np.cos(w * t))
+    assert found[:2] == pytest.approx((1.7, gain * np.cos(w * 1.7)))
+
+
+@pytest.mark.parametrize("step", [2.0, 4.0])
+@pytest.mark.parametrize(("frequency", "size"), [(20, 0.5), (30, 5), (30, 25), (45, 20)])
+def test_shifts_are_found_to_a_fiftieth_of_a_sample(step, frequency, size):
+    measuring = estimator(step)
+    found = measuring.measure(event(size * ELLIPSE - 4 * LEVER, step, frequency), np.array([[200 / step]]))
+    rows = measuring.rings.rows
+    np.testing.assert_allclose(found.shift[0, 0], size * ELLIPSE[rows], atol=step / 50)
+    np.testing.assert_allclose(found.level[0, 0], -4 * (LEVER - LEVER.min())[rows], atol=0.2)
+
+
+def test_the_fit_is_least_squares_with_a_free_mean_for_each_ring_and_drops_a_skipped_cycle():
+    measuring = estimator()
+    rows = measuring.rings.rows
+    values = (3 * ELLIPSE + np.sqrt(TO_30.angle))[rows]
+    values[-5] += 33
+    fit = fit_residual(measuring, values[None], np.ones((1, 72)), LEVER[rows])
+    np.testing.assert_allclose(fit.ellipse[0], 3 * np.array([np.cos(np.radians(40)), np.sin(np.radians(40))]), 1e-6)
+
+
+@pytest.mark.parametrize("start", [0.0, 1.0, 2.0, 3.0, -6.0])
+def test_windows_lie_at_the_same_times_wherever_a_block_starts(start):
+    measuring = estimator()
+    times = [start + 4 * (skip + measuring.nodes(start + 4 * skip, 100)) for skip in range(9)]
+    assert np.unique(np.concatenate(times) % (measuring.window / 2)).size == 1
+
+
+@pytest.mark.parametrize("step", [2.0, 4.0])
+def test_flattening_moves_wavelets_whole_and_keeps_their_amplitudes(step):
+    amplitude = (1 - 3 * LEVER * (1 + 0.3 * ELLIPSE))[:, None, None].astype(np.float32)
+    found = Flattener(estimator(step))((amplitude * event(12 * ELLIPSE, step))[:, None], 0.0)[:, 0]
+    middle = slice(round(160 / step), round(240 / step))
+    np.testing.assert_allclose(found[..., middle], (amplitude * event(0 * LEVER, step))[..., middle], atol=0.03)
+
+
+def test_flattening_leaves_noise_as_it_is():
+    data = noise(np.random.default_rng(0), (72, 1, 4, 200), 4.0).astype(np.float32)
+    np.testing.assert_array_equal(Flattener(estimator())(data, 0.0), data)
+
+
+def test_stacks_that_cannot_be_followed_are_left_out():
+    found = Flattener(estimator())(event(3 * ELLIPSE - 70 * LEVER**3)[:, None], 0.0)[:, 0, 0, 50]
+    np.testing.assert_allclose(found, np.where(TO_30.angle < 30, 1, np.nan), atol=0.01)
+
+
+def test_a_whole_sample_is_not_smoothed():
+    assert SINC[0] == pytest.approx([0, 0, 0, 1, 0, 0, 0, 0])
