@@ -1,0 +1,1 @@
+"""From pre-stack gathers to sector and angle stacks."""

@@ -1,0 +1,1 @@
+"""Pre-stack SEG-Y: its geometry, and the stacks made from it."""

@@ -1,0 +1,160 @@
+"""From trace headers to midpoints and offset vectors, and the checks that they can be believed."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.arrays import Booleans, Floats, Integers
+from odplugin.formats.numbers import FOOT
+from odplugin.formats.segy.headers import TRACE_KIND, Field
+from odplugin.formats.segy.reader import SegyFile
+from odplugin.volumes.segy_set import Reading
+
+#: For each way of counting azimuth: the bearing of its zero, and its sense.
+SENSES = {
+    "north-clockwise": (0, 1),
+    "north-anticlockwise": (0, -1),
+    "east-anticlockwise": (90, -1),
+    "east-clockwise": (90, 1),
+}
+AZIMUTH_UNITS = {"degrees": 1.0, "half-degrees": 0.5, "radians": 180 / np.pi}
+OPENDTECT_AZIMUTH = (Field(203, 2), "half-degrees", "east-anticlockwise")
+
+LONGEST_OFFSET = 50_000.0
+
+_ENDS = ("source_x", "source_y", "receiver_x", "receiver_y")
+_COORDINATE_UNITS = Field(89, 2)
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """What the user says about the gathers' headers."""
+
+    reading: Reading = field(default_factory=Reading)
+    azimuth: tuple[Field, str, str] | None = None  # its place, unit and sense
+    angle: Field | None = None
+    units: str | None = None  # m or ft, of coordinates and offsets
+    offsets: str | None = None  # header or coordinates, where they disagree
+    bin_size: float | None = None
+
+
+class Placed(NamedTuple):
+    """The geometry of some traces. Positions are in the file's unit, and offset vectors in metres."""
+
+    usable: Booleans
+    midpoint: Floats  # [2, trace]
+    vector: Floats  # [2, trace]: east and north
+    angle: Floats
+
+
+class Geometry:
+    """Reads the headers of one file. Making it checks a sample of them."""
+
+    def __init__(self, file: SegyFile, acquisition: Acquisition) -> None:
+        self.file, self.given = file, acquisition
+        self.in_feet = acquisition.units == "ft" if acquisition.units else file.in_feet
+        raw = file.headers_at(file.spread(3000))
+        live = ~np.isin(TRACE_KIND.extract(raw, file.order), (2, 3))
+        self.all_live = not live.any()  # an exporter's habit, not a file without data
+        raw = raw if self.all_live else raw[live]
+        if acquisition.azimuth is None:
+            self._check_coordinates(raw)
+        elif acquisition.angle is None and not file.values(raw, "offset").any():
+            raise InputError(
+                f"{file.path}: the offset ({file.fields['offset']}) is 0 in every trace. "
+                "Name it with --header offset=BYTE."
+            )
+        placed = self.place(raw)
+        if acquisition.angle and not (np.ptp(placed.angle) > 0 and np.pi / 2 < placed.angle.max() < 90):
+            raise InputError(
+                f"{file.path}: the angles ({acquisition.angle}) hold {_span(placed.angle)}. They should be degrees "
+                "of incidence: check --angle-header, and add a scale as BYTE:WIDTH:SCALE if need be."
+            )
+        self.sample = placed.vector[:, placed.usable]
+
+    def place(self, raw: Integers) -> Placed:
+        file, given = self.file, self.given
+        ends = np.array([file.values(raw, name) for name in _ENDS])
+        located = ends[:2].any(axis=0) & ends[2:].any(axis=0) | (np.abs(ends).max(axis=0) < LONGEST_OFFSET)
+        vector, stated = ends[2:] - ends[:2], np.abs(file.values(raw, "offset"))
+        midpoint = (ends[:2] + ends[2:]) / 2
+        if given.azimuth:
+            place, unit, sense = given.azimuth
+            zero, turn = SENSES[sense]
+            bearing = np.radians(
+                zero + turn * place.extract(raw, file.order) * (place.scale or 1) * AZIMUTH_UNITS[unit]
+            )
+            vector, located = np.array([np.sin(bearing), np.cos(bearing)]) * (1.0 if given.angle else stated), True
+            midpoint = np.where(ends[:2].any(axis=0) & ends[2:].any(axis=0), midpoint, 0.0)
+        elif given.offsets == "header":
+            vector = vector * stated / np.maximum(np.hypot(*vector), 1e-9)
+        vector = vector * (FOOT if self.in_feet else 1.0)
+        angle = np.zeros(len(raw))
+        if given.angle:
+            angle = np.abs(given.angle.extract(raw, file.order) * (given.angle.scale or 1.0))
+        live = self.all_live | ~np.isin(TRACE_KIND.extract(raw, file.order), (2, 3))
+        return Placed(live & located & (np.hypot(*vector) < LONGEST_OFFSET), midpoint, vector, angle)
+
+    def _check_coordinates(self, raw: Integers) -> None:
+        file = self.file
+        ends = np.array([file.values(raw, name) for name in _ENDS])
+        held = "; ".join(
+            f"{name} ({file.fields[name]}) {_span(values)}" for name, values in zip(_ENDS, ends, strict=True)
+        )
+        mend = "Name the right bytes with --header source_x=BYTE and so on, or give --azimuth-header."
+        distance = np.hypot(*(ends[2:] - ends[:2]))
+        absent = np.abs(ends).max() > LONGEST_OFFSET and not (ends[:2].any() and ends[2:].any())
+        if absent or not distance.any() or not np.ptp(ends, axis=1).any():
+            raise InputError(
+                f"{file.path}: the coordinates are missing or constant, so give no azimuth: {held}. {mend}"
+            )
+        angular = np.isin(_COORDINATE_UNITS.extract(raw, file.order), (2, 3, 4)).mean() > 0.5
+        if angular or (np.abs(ends).max() <= 360 and distance.max() < 1):
+            raise InputError(
+                f"{file.path}: the coordinates are degrees or seconds of arc ({_COORDINATE_UNITS} give their unit): "
+                f"{held}. Export them in a map projection, in metres or feet."
+            )
+        stated = np.abs(file.values(raw, "offset"))
+        far = (distance >= np.median(distance)) & (distance > 0)
+        wrong = np.abs(stated - distance)[far] > 0.03 * distance[far] + 2
+        if self.given.offsets or not stated.any() or wrong.mean() < 0.1:
+            if np.median(distance) >= LONGEST_OFFSET or distance.max() < 20:
+                raise InputError(f"{file.path}: source and receiver lie {_span(distance)} apart: {held}. {mend}")
+            return
+        ratio = float(np.median(stated[far] / distance[far]))
+        found = (
+            f"the offsets ({file.fields['offset']}) hold {_span(stated)}, and the coordinates give {_span(distance)}"
+        )
+        if min(abs(ratio * FOOT - 1), abs(ratio / FOOT - 1)) < 0.02:
+            feet, unit = ("offsets", "m") if ratio > 1 else ("coordinates", "ft")
+            raise InputError(
+                f"{file.path}: {found}, so the {feet} are in feet and the rest in metres. "
+                f"Add --offsets coordinates --units {unit}."
+            )
+        raise InputError(
+            f"{file.path}: {found} ({held}; scalar at {file.fields['scalar']}). Mend the bytes or their scale with "
+            "--header, or say which is right with --offsets coordinates or --offsets header."
+        )
+
+
+def check_azimuths(geometries: list[Geometry]) -> None:
+    """Refuse data whose longer offsets all run one way."""
+    east, north = np.hstack([geometry.sample for geometry in geometries])
+    distance, first = np.hypot(east, north), geometries[0]
+    if not distance.any():
+        raise InputError(f"{first.file.path} has no trace with a usable offset. Look at it with azifrac inspect.")
+    doubled = np.exp(2j * np.arctan2(east, north))[(distance >= np.median(distance)) & (distance > 0)]
+    mean = doubled.mean()
+    if abs(mean) > 0.95:
+        fields = first.given.azimuth[0] if first.given.azimuth else ", ".join(str(first.file.fields[n]) for n in _ENDS)
+        bearing, spread = np.degrees(np.angle(mean)) / 2 % 180, np.degrees(np.abs(np.angle(doubled / mean)).max()) / 2
+        raise InputError(
+            f"{first.file.path} has one azimuth: read from {fields}, its longer offsets all lie within {spread:.0f}° of "
+            f"{bearing:.0f}°. Fractures need wide-azimuth data. Check the bytes, or give every file."
+        )
+
+
+def _span(values: Floats) -> str:
+    return f"{values.min():.10g}" if np.ptp(values) == 0 else f"{values.min():.8g} to {values.max():.8g}"
