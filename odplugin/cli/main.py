@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from azifrac import InputError
-from odplugin.cli import opendtect, reference, synthetic, volumes
+from odplugin.cli import gathers, opendtect, reference, synthetic, volumes
 from odplugin.cli.console import complain, say
 from odplugin.version import VERSION
 
@@ -21,7 +21,15 @@ _PLAIN: dict[str, Any] = {
 }
 
 app = typer.Typer(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}, **_PLAIN)
-for command in (synthetic.demo, reference.attributes, volumes.inspect, volumes.run, synthetic.model):
+for command in (
+    synthetic.demo,
+    reference.attributes,
+    volumes.inspect,
+    volumes.run,
+    gathers.stack,
+    gathers.migrate,
+    synthetic.model,
+):
     app.command()(command)
 
 host = typer.Typer(help="Set azifrac up in OpendTect.", **_PLAIN)

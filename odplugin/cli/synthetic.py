@@ -15,13 +15,16 @@ def model(
     out: options.Out,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Make synthetic stacks from a layered model, with its horizons and the true answers."""
+    """Make synthetic stacks or gathers from a layered model, with its horizons and the true answers."""
     from odplugin.modelling.model_file import read_model
-    from odplugin.modelling.stacks import write_model
+    from odplugin.modelling.stacks import GATHERS, write_model
 
     earth = read_model(model)
     write_model(earth, out, overwrite, ConsoleReporter())
-    say(f"Wrote {counted(len(earth.layout), 'synthetic stack')}, listed in {out / 'stacks.csv'}")
+    if earth.layout:
+        say(f"Wrote {counted(len(earth.layout), 'synthetic stack')}, listed in {out / 'stacks.csv'}")
+    if earth.geometry:
+        say(f"Wrote synthetic gathers to {out / GATHERS}")
 
 
 def demo(

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from azifrac import InputError
-from odplugin.cli import options
+from odplugin.cli import gathers, options
 from odplugin.cli.console import ConsoleReporter, say, say_table
 from odplugin.cli.options import optional_range
 from odplugin.formats.arguments import split_assignments
@@ -17,7 +17,7 @@ from odplugin.formats.stacks import read_stacks_table
 from odplugin.opendtect.survey import Survey
 from odplugin.opendtect.survey_run import run_from_cubes, run_into_survey
 from odplugin.volumes import run as runner
-from odplugin.volumes.inspection import describe_segy
+from odplugin.volumes.inspection import describe_segy, looks_like_gathers
 from odplugin.volumes.segy_set import Reading
 from odplugin.wording import counted
 
@@ -81,14 +81,29 @@ def inspect(
     file: Annotated[Path, Argument(metavar="FILE", help="A SEG-Y file, or a stacks table.")],
     header: options.Headers = None,
     sample_step: options.SampleStep = None,
+    velocity: gathers.Velocity = None,
+    azimuth_header: gathers.AzimuthHeader = None,
+    units: gathers.Units = None,
+    offsets: gathers.Offsets = None,
+    bin_size: gathers.BinSize = None,
+    out: Annotated[Path | None, Option(metavar="PNG", help="For gathers, the picture of their coverage.")] = None,
+    overwrite: options.Overwrite = False,
 ) -> None:
-    """Show what a file holds, and which header bytes look right."""
+    """Show what a file holds and which header bytes look right; for gathers, their fold and coverage too."""
     if file.is_dir() or file.suffix.lower() in (".csv", ".tsv", ".txt"):
         _inspect_table(file)
         return
     with SegyFile(file, parse_fields(header or []), sample_step) as segy:
-        for line in describe_segy(segy, ConsoleReporter()):
+        prestack = bool(azimuth_header) or looks_like_gathers(segy)
+        for line in describe_segy(segy, ConsoleReporter(), as_stack=not prestack):
             say(line)
+    if prestack:
+        given = gathers.acquisition(header, sample_step, azimuth_header, units, offsets, bin_size)
+        say()
+        try:
+            gathers.inspect_gathers(file, given, velocity, out or Path(f"{file.stem}-coverage.png"), overwrite)
+        except InputError as error:
+            say(f"Not a stack, and these gathers cannot be stacked as they are read now. {error}")
 
 
 def _inspect_table(path: Path) -> None:

@@ -1,7 +1,7 @@
 """The model file: a layered earth, a survey over it, and the stacks to record."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from azifrac.axes import wrap_axis
 from azifrac.grid import Grid
 from azifrac.layout import COLUMNS, MAX_STACKS
 from azifrac.synthetic.earth import Layer
+from azifrac.synthetic.shots import LandGeometry, Plane
 from odplugin.formats.horizon import SECONDS_BELOW
 from odplugin.formats.numbers import Range, parse_quantity
 from odplugin.formats.rock import ROCK_KEYS, read_rock
@@ -29,6 +30,7 @@ _SURVEY = ("inlines", "crosslines", "spacing", "origin", "bearing", "mirrored", 
 _STACKS = ("sectors", "azimuths", "angles", "azimuth_width", "angle_width")
 _SEISMIC = ("wavelet", "reflectivity", "moveout", "ray", "noise", "seed", "dead_traces")
 _LAYER = ("name", *ROCK_KEYS, "top", "crack_density", "strike", "fluid", "aspect_ratio")
+_GATHERS = ("receiver_lines", "source_lines", "max_offset", "aspect", "spreading", "dip", "dip_azimuth")
 _GAP = ("inlines", "crosslines", "azimuths", "angles")
 
 
@@ -51,7 +53,11 @@ class Model:
     path: Path
     bins: Bins
     sampling: Sampling
-    layout: Layout
+    grid: Grid
+    layout: Layout | None
+    geometry: LandGeometry | None
+    plane: Plane | None
+    spreading: bool
     names: tuple[str, ...]
     layers: tuple[Layer, ...]
     gaps: tuple[Gap, ...]
@@ -65,10 +71,11 @@ class Model:
 
 
 def read_model(path: Path) -> Model:
-    top = read_toml(path, "model file", ("survey", "stacks", "seismic", "layer", "gap"))
+    top = read_toml(path, "model file", ("survey", "stacks", "seismic", "layer", "gap", "gathers"))
     survey, seismic = top.section("survey", _SURVEY), top.section("seismic", _SEISMIC, required=False)
-    bins, sampling = _read_bins(survey), _read_sampling(survey)
-    layout = _read_layout(top.section("stacks", _STACKS))
+    (bins, grid), sampling = _read_bins(survey), _read_sampling(survey)
+    layout = _read_layout(top.section("stacks", _STACKS)) if "stacks" in top or "gathers" not in top else None
+    shots = top.section("gathers", _GATHERS, required=False)
     sections = top.sections("layer", _LAYER)
     if not 2 <= len(sections) <= MOST_LAYERS:
         raise InputError(f"{path} has {len(sections)} [[layer]] sections. Give 2 to {MOST_LAYERS}, from the top down.")
@@ -83,16 +90,23 @@ def read_model(path: Path) -> Model:
         raise InputError(
             f"{path}: the layers' tops do not suit time, {sampling.start:g} to {sampling.end:g}. Give both in ms."
         )
+    plane = _read_plane(shots, layers, bins, layout is not None)
+    if plane:
+        layers[1] = replace(layers[1], top=2000 * plane.depth_at(*bins.positions) / layers[0].rock.vp)
     with at_place(seismic.place):
         frequency = parse_ricker(str(seismic.get("wavelet", "ricker:30")), sampling.step)
     return Model(
         path,
         bins,
         sampling,
+        grid,
         layout,
+        _read_geometry(shots) if "gathers" in top else None,
+        plane,
+        shots.flag("spreading"),
         _read_names(sections),
         tuple(layers),
-        tuple(_read_gap(section, layout) for section in top.sections("gap", _GAP)),
+        tuple(_read_gap(section, layout) for section in top.sections("gap", _GAP) if layout),
         frequency,
         seismic.choice("reflectivity", ("exact", "linear"), "exact") == "exact",
         seismic.flag("moveout"),
@@ -116,7 +130,7 @@ def _ordered(section: Section, key: str, limits: Range, default: Range | None = 
     return low, high
 
 
-def _read_bins(survey: Section) -> Bins:
+def _read_bins(survey: Section) -> tuple[Bins, Grid]:
     ends = [[_whole(survey, key, end) for end in _ordered(survey, key, _LINES)] for key in _SURVEY[:2]]
     inlines, crosslines = (np.arange(low, high + 1) for low, high in ends)
     if inlines.size * crosslines.size > MOST_BINS:
@@ -129,7 +143,7 @@ def _read_bins(survey: Section) -> Bins:
         survey.flag("mirrored"),
     )
     keys = bin_keys(inlines[:, None], crosslines).ravel()
-    return Bins(keys, np.array(grid.position(*split_keys(keys))), (1, 1))
+    return Bins(keys, np.array(grid.position(*split_keys(keys))), (1, 1)), grid
 
 
 def _read_sampling(survey: Section) -> Sampling:
@@ -160,6 +174,41 @@ def _read_layout(stacks: Section) -> Layout:
         if len(azimuths) * len(angles) > MAX_STACKS:
             raise InputError(f"that makes {len(azimuths) * len(angles):,} stacks. The most is {MAX_STACKS}.")
         return Layout(np.repeat(azimuths, len(angles)), np.tile(angles, len(azimuths)), *widths)
+
+
+def _read_geometry(shots: Section) -> LandGeometry:
+    lines = [shots.number(key, (10, 2000), 200.0, "m") for key in ("receiver_lines", "source_lines")]
+    geometry = LandGeometry(
+        lines[0], lines[1], shots.number("max_offset", (100, 20_000), unit="m"), shots.number("aspect", (0.05, 1), 1.0)
+    )
+    if not 1 <= (fold := geometry.aspect * geometry.max_offset**2 / (lines[0] * lines[1])) <= 5000:
+        raise InputError(f"{shots.place} gives a fold of about {fold:,.1f}. Space the lines for a fold of 1 to 5,000.")
+    return geometry
+
+
+def _read_plane(shots: Section, layers: list[Layer], bins: Bins, with_stacks: bool) -> Plane | None:
+    """The reflector, if it dips. It passes through its ``top`` at the middle of the survey."""
+    if not (dip := shots.number("dip", (0, 60), 0.0, "degrees")):
+        return None
+    cap = layers[0].rock
+    if (
+        len(layers) > 2
+        or cap.epsilon
+        or cap.delta
+        or layers[0].crack_density.any()
+        or np.ptp(layers[1].top)
+        or with_stacks
+    ):
+        raise InputError(
+            f"{shots.place}: dip needs two layers, the first isotropic, one number as top, and no [stacks]."
+        )
+    azimuth = shots.number("dip_azimuth", (-360, 360), 0.0, "degrees")
+    plane = Plane(bins.positions.mean(axis=1), cap.vp * layers[1].top[0] / 2000, dip, azimuth)
+    if plane.depth_at(*bins.positions).min() <= np.tan(np.radians(dip)) * _read_geometry(shots).max_offset / 2:
+        raise InputError(
+            f"{shots.place}: the reflector reaches the surface within the spread. Deepen top, or lessen dip."
+        )
+    return plane
 
 
 def _read_names(sections: list[Section]) -> tuple[str, ...]:

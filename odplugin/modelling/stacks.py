@@ -1,12 +1,14 @@
-"""Writes a model's synthetic stacks, with its horizons and the true answers."""
+"""Writes a model's synthetic stacks and gathers, with its horizons and the true answers."""
 
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from azifrac import Layout
 from azifrac.amplitude.priors import RockPair
 from azifrac.arrays import Floats, Integers
 from azifrac.reflectivity.linear import weakness_response
@@ -23,44 +25,49 @@ from odplugin.formats.segy.writer import SegyWriter
 from odplugin.formats.stacks import format_stacks_table, stack_names
 from odplugin.formats.table import format_rows
 from odplugin.formats.velocity import format_velocity_table
+from odplugin.modelling.gathers import GatherWriter
 from odplugin.modelling.model_file import Model
 from odplugin.reporting import Reporter
 from odplugin.volumes.workers import in_threads
 from odplugin.wording import at_place
 
 _BLOCK_VALUES = 1_000_000
-_VELOCITY = "velocity.sgy"
+GATHERS, _VELOCITY = "gathers.sgy", "velocity.sgy"
 
 
 def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) -> None:
     """Write the stacks and their table, a horizon for each layer's top, the velocities, the truth and a rock file."""
-    names = [f"{name}.sgy" for name in stack_names(model.layout)]
-    texts = dict(companion_files(model, reporter))
-    texts["stacks.csv"] = format_stacks_table(names, model.layout)
-    folder = OutputFolder(out, [*names, _VELOCITY, *texts], overwrite, [model.path])
+    layout, texts = model.layout, dict(companion_files(model, reporter))
+    names = [f"{name}.sgy" for name in stack_names(layout)] if layout else []
+    if layout:
+        texts["stacks.csv"] = format_stacks_table(names, layout)
+    folder = OutputFolder(out, [*names, *[GATHERS] * bool(model.geometry), _VELOCITY, *texts], overwrite, [model.path])
     with at_place(model.path):
         writer = SegyWriter(model.sampling, len(model.bins), model.bins.reach)
-    folder.require_space((len(names) + 1) * writer.file_bytes)
+    shots = GatherWriter(model) if model.geometry else None
+    folder.require_space((len(names) + 1) * writer.file_bytes + (shots.writer.file_bytes if shots else 0))
     interfaces = []
-    for at, (upper, lower) in enumerate(zip(model.layers, model.layers[1:], strict=False)):
+    for at, (upper, lower) in enumerate(pairwise(model.layers)):
         with at_place(f"{model.path}, layer {at + 2}"):
-            interfaces.append(Interface(upper, lower, model.layout, model.exact))
+            interfaces += [Interface(upper, lower, layout, model.exact)] if layout else []
 
     def work(numbers: Integers) -> None:
         headers = writer.trace_headers(numbers, model.bins.header_values(numbers))
         layers = [layer.at(numbers) for layer in model.layers]
         with at_place(model.path):
-            stacks = _record(model, layers, interfaces, numbers)
+            stacks = _record(model, layout, layers, interfaces, numbers) if layout else ()
         velocity = velocity_functions(slabs_of(layers), model.sampling.times()).values
         for name, traces in zip([*names, _VELOCITY], [*stacks, velocity], strict=True):
             writer.write(folder.draft(name), numbers, headers, traces)
 
-    size = max(_BLOCK_VALUES // (len(names) * model.sampling.count), 1)
+    size = max(_BLOCK_VALUES // ((len(names) + 1) * model.sampling.count), 1)
     blocks = (np.arange(first, min(first + size, len(model.bins))) for first in range(0, len(model.bins), size))
     with folder:
         writer.create(folder.draft(_VELOCITY), ["Synthetic RMS velocity in m/s"])
-        for name, azimuth, angle in zip(names, model.layout.azimuth, model.layout.angle, strict=True):
-            writer.create(folder.draft(name), [f"Synthetic stack at azimuth {azimuth:g} and angle {angle:g} degrees"])
+        for name in names:
+            writer.create(folder.draft(name), [f"Synthetic stack {name}: azimuth and angle in degrees"])
+        if shots:
+            shots.write(folder.draft(GATHERS), reporter)
         with reporter.stage("Modelling", len(model.bins)) as advance, closing(in_threads(work, blocks)) as finished:
             for numbers, _ in finished:
                 advance(numbers.size)
@@ -68,11 +75,13 @@ def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) ->
             folder.write_text(name, text)
 
 
-def _record(model: Model, layers: list[Layer], interfaces: list[Interface], numbers: Integers) -> Floats:
+def _record(
+    model: Model, layout: Layout, layers: list[Layer], interfaces: list[Interface], numbers: Integers
+) -> Floats:
     """The traces ``[stack, bin, sample]`` of some bins. Gaps and dead traces are zeros, as in real files."""
     slabs, events = slabs_of(layers), []
     for at, interface in enumerate(interfaces, 1):
-        times = corrected_times(slabs[:at], model.layout, model.ray) if model.moveout else layers[at].top
+        times = corrected_times(slabs[:at], layout, model.ray) if model.moveout else layers[at].top
         events.append((interface.coefficients(layers[at - 1], layers[at]), times))
     traces = render_events(events, model.sampling.times(), model.frequency)
     stacks, _, samples = traces.shape

@@ -17,8 +17,8 @@ from odplugin.volumes.segy_set import says_depth
 from odplugin.wording import counted
 
 
-def describe_segy(file: SegyFile, reporter: Reporter) -> Iterator[str]:
-    """Lines about the file's sampling, amplitudes, bins and header fields."""
+def describe_segy(file: SegyFile, reporter: Reporter, as_stack: bool = True) -> Iterator[str]:
+    """Lines about the file's sampling, amplitudes, header fields and, as a stack, its bins."""
     yield f"{file.path}: {counted(file.trace_count, 'trace')}, {file.description}"
     yield from file.notes
     try:
@@ -28,15 +28,27 @@ def describe_segy(file: SegyFile, reporter: Reporter) -> Iterator[str]:
         yield f"Sampling:    {error}"
     yield f"Amplitudes:  {_amplitudes(file)}"
     try:
-        with reporter.stage("Reading headers", file.trace_count) as advance:
-            index, positions, _ = index_volume(file, advance)
+        if as_stack:
+            with reporter.stage("Reading headers", file.trace_count) as advance:
+                index, positions, _ = index_volume(file, advance)
+            yield from _geometry(Bins.of(index.keys, positions), file)
     except InputError as error:
         yield f"Not a stack as it is read now. {error}"
-    else:
-        yield from _geometry(Bins.of(index.keys, positions), file)
     yield from _headers(file)
     text = [line for line in file.text_header() if any(letter.isalnum() for letter in line[4:])]
     yield from ["", "Text header:", *(f"  {line}" for line in text)] if text else []
+
+
+def looks_like_gathers(file: SegyFile) -> bool:
+    """Whether the traces have many offsets, and either share bins or have a source and a receiver."""
+    raw = guess.sample_headers(file)
+    source, receiver = (
+        np.array([file.values(raw, f"{end}_{axis}") for axis in "xy"]) for end in ("source", "receiver")
+    )
+    if source.any() and receiver.any() and np.ptp(receiver - source, axis=1).max() > 50:
+        return True
+    bins = np.unique([file.values(raw, name) for name in ("inline", "crossline")], axis=1)
+    return bins.shape[1] < len(raw) and bool(np.ptp(file.values(raw, "offset")) > 0)
 
 
 def _amplitudes(file: SegyFile) -> str:

@@ -107,7 +107,7 @@ def run(
         )
         source.footprint(reporter)
         bins = source.bins.within(request.inlines, request.crosslines)
-        computation = Computation(prepared, source, bins, _chosen_samples(source.sampling, request.time))
+        computation = Computation(prepared, source, bins, chosen_samples(source.sampling, request.time))
         for note in (*_repeated_files(table, paths), *prepared.warnings(), *prepared.plan.notes):
             reporter.note(note)
         writer = SegyWriter(source.sampling.part(computation.samples), len(bins), bins.reach, source.in_feet)
@@ -128,10 +128,10 @@ def run(
     return record
 
 
-def _chosen_samples(sampling: Sampling, time: Range | None) -> range:
+def chosen_samples(sampling: Sampling, time: Range | None) -> range:
     samples = sampling.between(*time) if time else range(sampling.count)
     if time and not samples:
-        raise InputError(f"--time {time[0]:g}:{time[1]:g} holds no sample. The stacks have {sampling}.")
+        raise InputError(f"--time {time[0]:g}:{time[1]:g} holds no sample. The data have {sampling}.")
     return samples
 
 

@@ -8,7 +8,7 @@ vary and then interpolated, to within about 1e-6.
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from azifrac.arrays import Floats
+from azifrac.arrays import Complexes, Floats
 from azifrac.errors import InputError
 from azifrac.layout import Layout
 from azifrac.reflectivity.exact import exact_reflectivity
@@ -59,6 +59,23 @@ class Interface:
 
     def coefficients(self, upper: Layer, lower: Layer) -> Floats:
         """``[stack, bin]`` for the bins of these layers."""
+        return self._sum_series(self._harmonics(upper, lower), self.layout.azimuth).real.T
+
+    def at_angles(self, upper: Layer, lower: Layer, angle: Floats, azimuth: Floats) -> Floats:
+        """One coefficient for each bin, between the angles of a layout that has them evenly from 0."""
+        harmonics, normal = self._harmonics(upper, lower)
+        position = np.interp(angle, self.layout.angle, np.arange(len(self.layout)))
+        below, bins = position.astype(int).clip(max=len(self.layout) - 2), np.arange(angle.size)
+        low, high = harmonics[bins, :, below], harmonics[bins, :, below + 1]
+        between = low + (position - below)[:, None] * (high - low)
+        return self._sum_series((between[..., None], normal), azimuth[:, None]).real[:, 0]
+
+    def _sum_series(self, series: tuple[Complexes, Floats], azimuth: Floats) -> Complexes:
+        turn = np.radians(azimuth - series[1][:, None])
+        return np.sum(series[0] * np.exp(1j * self.orders[:, None] * turn[:, None]), axis=1)
+
+    def _harmonics(self, upper: Layer, lower: Layer) -> tuple[Complexes, Floats]:
+        """``[bin, harmonic, stack]``, and the azimuth that they are measured from."""
         above, below = (
             _density_weights(layer.crack_density, *limits)
             for layer, limits in zip((upper, lower), self.ranges, strict=True)
@@ -71,8 +88,7 @@ class Interface:
         harmonics = np.tensordot(weights, self.table, 3)
         # The table is about the lower layer's fracture normal, or the upper's if only that has fractures.
         strike = lower.strike if self.ranges[1][1] > 0 else upper.strike
-        turn = np.radians(self.layout.azimuth - (strike[:, None] - 90.0))
-        return np.sum(harmonics * np.exp(1j * self.orders[:, None] * turn[:, None]), axis=1).real.T
+        return harmonics, strike - 90.0
 
 
 def _twist(upper: Layer, lower: Layer) -> Floats:
