@@ -16,7 +16,7 @@ from azifrac.arrays import Core, Floats, Integers
 hookspec = pluggy.HookspecMarker("azifrac")
 hookimpl = pluggy.HookimplMarker("azifrac")
 
-Kind = Literal["number", "integer", "choice", "text", "file", "rock", "horizon", "velocity"]
+Kind = Literal["number", "integer", "choice", "text", "file", "rock", "horizon", "velocity", "wavelet"]
 
 
 @dataclass(frozen=True)

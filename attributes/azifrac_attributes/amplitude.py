@@ -1,15 +1,17 @@
 """What the amplitude attributes share: their settings, and the way from those to a method."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
 
 from azifrac import InputError, Layout
 from azifrac.amplitude.method import AmplitudeMethod, Options
 from azifrac.amplitude.pooling import Pool
 from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import check_rocks
-from azifrac.arrays import Floats
+from azifrac.arrays import Floats, Integers
 from azifrac.moveout.flatten import Flattener
 from azifrac.moveout.shifts import USUAL_WINDOW
+from azifrac.rocks.mixture import PorousRock
 from azifrac_attributes.common import MIN_ANGLE, PRIOR_STRIKE, STEPOUT, WINDOW, shift_estimator, stacks_in_use
 from odplugin.contract import Block, Job, Output, Plan, Setting
 
@@ -54,10 +56,25 @@ def amplitude_settings(max_angle: Setting) -> tuple[Setting, ...]:
     )
 
 
+def read_priors(job: Job, rows: Integers) -> tuple[Priors, list[str]]:
+    """What the user knows, checked, with any remarks on it."""
+    priors = Priors(**{field.name: job.settings[field.name] for field in fields(Priors) if field.name in job.settings})
+    notes = []
+    if priors.rock and isinstance(priors.rock.reservoir, PorousRock):
+        # Its cracks are put in the dry frame, and then saturated with its pores.
+        if priors.fluid != "unknown":
+            notes.append("fluid is not used, because the rock file gives the fluid of the pores and cracks.")
+        priors = replace(priors, fluid="dry")
+    return priors, notes + check_rocks(priors, job.layout.select(rows))
+
+
+def prepare_flattening(job: Job, rows: Integers) -> Flattener | None:
+    return Flattener(shift_estimator(job, rows, USUAL_WINDOW)) if job.settings["flatten"] == "yes" else None
+
+
 def prepare_method(job: Job, method: Callable[[Layout, Options], AmplitudeMethod], angles_needed: int) -> Plan:
     settings, rows = job.settings, stacks_in_use(job, angles_needed)
-    priors = Priors(*(settings[name] for name in ("vp_vs", "fluid", "reservoir", "prior_strike", "rock", "interface")))
-    notes = check_rocks(priors, job.layout.select(rows))
+    priors, notes = read_priors(job, rows)
     pool = Pool(int(settings["window"] / 2 / job.sample_step + 0.5), settings["stepout"])
     if settings["window"] and not pool.samples:
         notes.append(f"window={settings['window']:g} is shorter than a sample ({job.sample_step:g}) and has no effect.")
@@ -67,7 +84,7 @@ def prepare_method(job: Job, method: Callable[[Layout, Options], AmplitudeMethod
             "these stacks cannot tell a change with azimuth from a change with angle. "
             "Add stacks, so that some angle has three azimuths."
         )
-    flattener = Flattener(shift_estimator(job, rows, USUAL_WINDOW)) if settings["flatten"] == "yes" else None
+    flattener = prepare_flattening(job, rows)
     margin = pool.samples + (flattener.margin if flattener else 0)
     return Plan((flattener, prepared), margin, pool.bins, prepared.unavailable, [*notes, *prepared.notes])
 

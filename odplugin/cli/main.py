@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from azifrac import InputError
-from odplugin.cli import gathers, opendtect, reference, synthetic, volumes
+from odplugin.cli import gathers, opendtect, reference, rocks, synthetic, volumes
 from odplugin.cli.console import complain, say
 from odplugin.version import VERSION
 
@@ -29,6 +29,7 @@ for command in (
     gathers.stack,
     gathers.migrate,
     synthetic.model,
+    rocks.rock,
 ):
     app.command()(command)
 

@@ -1,4 +1,4 @@
-"""The settings that are, or may be, files: rocks, horizons and velocities."""
+"""The settings that are, or may be, files: rocks, horizons, velocities and wavelets."""
 
 import os
 import re
@@ -18,6 +18,7 @@ from odplugin.formats.horizon import SECONDS_BELOW, check_on_survey, read_horizo
 from odplugin.formats.numbers import parse_quantity, unit_factor
 from odplugin.formats.rock import read_rock_file
 from odplugin.formats.velocity import FASTEST, SLOWEST, constant_velocity, read_velocity_table, unit_of_velocities
+from odplugin.formats.wavelet import read_wavelet, ricker_wavelet
 from odplugin.volumes.segy_set import Reading
 from odplugin.volumes.velocity_volume import VelocityVolume
 from odplugin.wording import at_place, quoted
@@ -28,6 +29,7 @@ FILE_KINDS = {
     "rock": "a rock file",
     "horizon": "a time in ms or a horizon file",
     "velocity": "a number in m/s, a table or a SEG-Y volume",
+    "wavelet": "ricker:30, or a text or SEG-Y file",
 }
 
 _NUMBERS = {"horizon": ("ms", (SECONDS_BELOW, 30_000.0)), "velocity": ("m/s", (SLOWEST, 4 * FASTEST))}
@@ -53,6 +55,8 @@ def named_file(setting: Setting, value: Any, folder: Path) -> tuple[Path, str] |
     ):
         return None
     text = os.path.expanduser(os.fspath(value).strip().strip('"'))
+    if setting.kind == "wavelet" and text.lower().startswith("ricker") and not os.path.isfile(folder / text):
+        return None
     if setting.kind in _NUMBERS and not os.path.isfile(folder / text):
         for at in (at for at, letter in enumerate(text) if letter == "#"):
             if os.path.isfile(folder / text[:at]):
@@ -78,9 +82,13 @@ def read_setting(setting: Setting, value: Any, around: Surroundings) -> Any:
             return read_horizon(path, part, around.survey())
         if setting.kind == "velocity":
             return _read_velocity(path, part, around)
+        if setting.kind == "wavelet":
+            return read_wavelet(path)
         return read_rock_file(path) if setting.kind == "rock" else path
     with at_place(f"The setting {setting.name}"):
         number = _number(setting, value)
+        if setting.kind == "wavelet" and isinstance(value, str):
+            return ricker_wavelet(value)
         if setting.kind == "horizon" and number is None and isinstance(value, str) and around.named_horizon:
             surface, survey = around.named_horizon(value.strip()), around.survey()
             return check_on_survey(surface, survey) if survey else surface

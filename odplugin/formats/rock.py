@@ -1,10 +1,10 @@
 """The rock file: the unfractured reservoir and its cap."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 from azifrac import InputError, Rock
 from azifrac.amplitude.priors import RockPair
+from odplugin.formats.minerals import MIXTURE_KEYS, read_mixture, read_phases
 from odplugin.formats.numbers import Range, parse_quantity
 from odplugin.formats.toml import Section, read_toml
 from odplugin.formats.versions import FORMATS
@@ -17,8 +17,13 @@ _THOMSEN = (-0.4, 1.0)
 
 
 def read_rock_file(path: Path) -> RockPair:
-    top = read_toml(path, "rock file", ("cap", "reservoir"))
-    return RockPair(read_rock(top.section("cap", ROCK_KEYS)), read_rock(top.section("reservoir", ROCK_KEYS)))
+    top = read_toml(path, "rock file", ("cap", "reservoir", "phases"))
+    phases, rocks = read_phases(top), []
+    for name in ("cap", "reservoir"):
+        mixed = "minerals" in top.section(name, dict.fromkeys((*ROCK_KEYS, *MIXTURE_KEYS)))
+        section = top.section(name, MIXTURE_KEYS if mixed else ROCK_KEYS)
+        rocks.append(read_mixture(section, phases) if mixed else read_rock(section))
+    return RockPair(*rocks)
 
 
 def read_rock(section: Section) -> Rock:
@@ -33,7 +38,7 @@ def read_rock(section: Section) -> Rock:
 def format_rock_file(rocks: RockPair, remark: str) -> str:
     lines = [f"# {line}" for line in remark.splitlines()] + [f"format = {FORMATS['rock file']}"]
     for name, rock in (("cap", rocks.cap), ("reservoir", rocks.reservoir)):
-        lines += ["", f"[{name}]", *(f"{key} = {value:.6g}" for key, value in asdict(rock).items())]
+        lines += ["", f"[{name}]", *(f"{key} = {getattr(rock, key):.6g}" for key in ROCK_KEYS)]
     return "\n".join(lines) + "\n"
 
 

@@ -19,6 +19,7 @@ from azifrac.layout import Layout
 from azifrac.reflectivity.exact import exact_reflectivity
 from azifrac.reflectivity.harmonics import cosine_harmonics, critical_angle
 from azifrac.rocks.fractures import HUDSON_LIMIT, OPENNESS, fractured_stiffness, hudson_weaknesses
+from azifrac.rocks.mixture import PorousRock
 from azifrac.rocks.stiffness import Rock
 
 #: For each ``fluid``: the share of the dry normal weakness that is left, and how likely that is.
@@ -64,7 +65,10 @@ class Case(NamedTuple):
 
 def cracked(rocks: RockPair, crack_density: float, openness: float, interface: str) -> Case:
     """The case for Hudson cracks that keep ``openness`` of their dry normal weakness."""
-    normal, tangential = hudson_weaknesses(rocks.reservoir, crack_density, "dry")
+    reservoir = rocks.reservoir
+    if isinstance(reservoir, PorousRock):
+        reservoir, openness = reservoir.frame(), 1.0  # its fluid comes afterwards
+    normal, tangential = hudson_weaknesses(reservoir, crack_density, "dry")
     return Case(rocks, min(float(normal) * openness, 0.95), float(tangential), interface)
 
 
@@ -72,7 +76,11 @@ def half_spaces(case: Case) -> tuple[Floats, float, Floats, float]:
     """Stiffness and density above the interface, then below it."""
     cap, reservoir = case.rocks.cap, case.rocks.reservoir
     outside = (cap.stiffness(), cap.density)
-    inside = (fractured_stiffness(reservoir, case.normal, case.tangential), reservoir.density)
+    if isinstance(reservoir, PorousRock):
+        stiffness = reservoir.saturate(fractured_stiffness(reservoir.frame(), case.normal, case.tangential))
+    else:
+        stiffness = fractured_stiffness(reservoir, case.normal, case.tangential)
+    inside = (stiffness, reservoir.density)
     return (*outside, *inside) if case.interface == "top" else (*inside, *outside)
 
 

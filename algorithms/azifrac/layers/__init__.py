@@ -1,0 +1,1 @@
+"""Fractures as properties of layers, not of the interfaces between them."""

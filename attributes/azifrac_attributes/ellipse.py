@@ -1,0 +1,40 @@
+"""The ``ellipse`` attribute."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from azifrac import InputError
+from azifrac.amplitude.ellipse import Ellipse
+from azifrac.arrays import Floats
+from azifrac_attributes import amplitude, common
+from odplugin.contract import Attribute, Block, Job, Output, Plan, hookimpl
+
+
+@hookimpl
+def azifrac_describe() -> Attribute:
+    return Attribute(
+        "ellipse",
+        "An ellipse through the sectors' AVO gradients, which drops a bad sector. Undefined where they change sign.",
+        outputs=(
+            *common.COMMON_OUTPUTS[:-1],
+            replace(common.MISFIT, help="RMS residual of the ellipse over the mean gradient"),
+            Output("gradient_min", "The short semi-axis: the smallest size of the AVO gradient", "amplitude"),
+            Output("gradient_max", "The long semi-axis: the largest size of the AVO gradient", "amplitude"),
+            Output("axis_ratio", "Long over short semi-axis; 1 where there is no anisotropy"),
+            amplitude.CRACK_DENSITY,
+        ),
+        settings=amplitude.amplitude_settings(common.NEAR_MAX_ANGLE),
+    )
+
+
+@hookimpl
+def azifrac_prepare(job: Job) -> Plan:
+    plan = amplitude.prepare_method(job, Ellipse, angles_needed=2)
+    if (sectors := plan.state[1].usable) < 3:
+        raise InputError(f"it needs three sectors that each have two angles, and there are {sectors}. Use ruger.")
+    return plan
+
+
+@hookimpl
+def azifrac_compute(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:
+    return amplitude.compute_method(job, plan, block)

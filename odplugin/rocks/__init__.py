@@ -1,0 +1,1 @@
+"""Rock files from well logs, and what fractures would look like in those rocks."""
