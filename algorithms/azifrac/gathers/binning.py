@@ -39,7 +39,6 @@ def area_weights(east: Floats, north: Floats, tile: float) -> Floats:
 
     Crowded offsets and azimuths then count for the area that they cover. A vector and its reverse are one.
     """
-    flip = np.where((north < 0) | ((north == 0) & (east < 0)), -1, 1)
-    cells = np.rint(flip * east / tile) * 2**20 + np.rint(flip * north / tile)
+    cells = np.abs(np.rint(east / tile) * 2**20 + np.rint(north / tile))
     _, which, counts = np.unique(cells, return_inverse=True, return_counts=True)
     return 1 / counts[which]

@@ -16,6 +16,10 @@ from azifrac.gathers.binning import Binning
 
 _TERMS = 9
 
+# Each weight is drawn towards zero by this much of one trace at the widest angle, so that a sparse gather's noise
+# is not fitted and spread. The gradient is nearly free: it is what would leak into anisotropy.
+_DAMPING = (0.0, 0.01, 0.04, 0.15, 0.15, 0.05, 0.05, 0.05, 0.05)
+
 
 def incidence_sin2(offset: Floats, times: Floats, rms: Floats, interval: Floats) -> Floats:
     """sin²θ ``[trace, sample]``, from sin θ = x V_interval / (V_rms² T) with T² = t0² + x²/V_rms²."""
@@ -101,9 +105,9 @@ def _centre(sums: Floats, normal: Floats, nominal: Floats, widest: float, out: F
         m = normal[j]
         slopes.fill(0.0)
         if m[0, 0] > 0.0:
-            # A little damping leaves alone what a sparse gather cannot determine.
+            usual_weight = m[0, 0] / sums[:, j, _TERMS + 1].sum()
             for a in range(1, _TERMS):
-                m[a, a] += 1e-5 * m[0, 0] * widest**2
+                m[a, a] += _DAMPING[a] * usual_weight * widest**2
             for k in range(_TERMS - 1):
                 for a in range(k + 1, _TERMS):
                     for b in range(a, _TERMS + 1):
