@@ -13,7 +13,7 @@ from azifrac.gathers.kirchhoff import Image, Migration, Traces
 from azifrac.gathers.shares import band_coverage, offset_shares
 from azifrac.velocity import VelocityField, tangent_squared
 from odplugin.formats.segy.index import bin_keys, find_keys, split_keys
-from odplugin.gathers.index import Gathers, Records
+from odplugin.gathers.index import Gathers
 from odplugin.gathers.making import Order, make_stacks
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Tile
@@ -22,8 +22,9 @@ from odplugin.volumes.workers import usable_cores
 #: A band is missing where the offsets reach less than this share of it, and is scaled up where they reach more.
 LEAST_COVERAGE = 0.85
 
-_OFFSETS_PER_CELL = 6
-_IMAGE_VALUES, _TRACES_AT_ONCE, _RECORDS_AT_ONCE = 25_000_000, 64, 200_000
+# With fewer, random offsets leave the nearest band unfilled; with more, the midpoints are weighted too coarsely.
+_OFFSETS_PER_CELL = 16
+_IMAGE_VALUES, _INPUT_VALUES, _TRACES_AT_ONCE = 25_000_000, 2_000_000, 64
 
 
 @dataclass(frozen=True)
@@ -105,11 +106,10 @@ class _Migrating:
         reach = self.migration.aperture + np.hypot(*(position - middle).T).max() + self.slack
         near = np.flatnonzero(np.hypot(*(self.centres * gathers.metres - middle[:, None])) <= reach)
         summed = 0
-        for records, traces, _ in self._traces(near):
-            for first in range(0, len(records), _TRACES_AT_ONCE):
+        for data, traces, _ in self._traces(near):
+            for first in range(0, len(data), _TRACES_AT_ONCE):
                 part = slice(first, first + _TRACES_AT_ONCE)
-                data = gathers.read(records["trace"][part])
-                summed += self.migration.add(image, data, Traces._make(column[part] for column in traces))
+                summed += self.migration.add(image, data[part], Traces._make(column[part] for column in traces))
         self.counts.append(summed)
         return self._finish(image, numbers, rms, interval)
 
@@ -122,17 +122,24 @@ class _Migrating:
             )
         )
 
-    def _traces(self, cells: Integers) -> Iterator[tuple[Records, Traces, Integers]]:
-        """The traces of some cells with their shares, and the position among ``cells`` of each one's cell."""
-        batches = np.cumsum(self.cell_fold[cells]) // _RECORDS_AT_ONCE
+    def _traces(self, cells: Integers) -> Iterator[tuple[Floats, Traces, Integers]]:
+        """The live traces of some cells, their shares, and the position among ``cells`` of each one's cell.
+
+        A dead trace leaves its share to its neighbours; summed as zeros, it would weaken its sector.
+        """
+        batches = np.cumsum(self.cell_fold[cells]) * self.gathers.sampling.count // _INPUT_VALUES
         for batch in np.split(np.arange(cells.size), np.flatnonzero(np.diff(batches)) + 1) if cells.size else ():
             members = np.concatenate([self.by_cell[slice(*self.cell_edges[c : c + 2])] for c in cells[batch]])
             records, _ = self.gathers.in_bins(members)
-            owner, vector = np.repeat(batch, self.cell_fold[cells[batch]]), records["vector"].astype(float)
+            data = self.gathers.read(records["trace"])
+            if not (live := ~np.isnan(data).all(axis=1)).any():
+                continue
+            records, owner = records[live], np.repeat(batch, self.cell_fold[cells[batch]])[live]
+            vector = records["vector"].astype(float)
             sector = self.order.binning.sector(*vector.T)
             low, high, share = offset_shares(owner * self.order.binning.sectors + sector, np.hypot(*vector.T))
             midpoint = records["midpoint"] * self.gathers.metres
-            yield records, Traces(midpoint, vector / 2, sector, low, high, share * self.cell_area), owner
+            yield data[live], Traces(midpoint, vector / 2, sector, low, high, share * self.cell_area), owner
 
     def _finish(self, image: Image, numbers: Integers, rms: Floats, interval: Floats) -> tuple[Floats, Floats]:
         """Blank the bands that the offsets around each bin do not fill, since they would be too weak."""
