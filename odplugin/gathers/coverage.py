@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from cmcrameri import cm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from azifrac.arrays import Floats
 from azifrac.gathers.binning import Binning
@@ -35,8 +36,10 @@ def measure_coverage(gathers: Gathers) -> Coverage:
         np.add.at(counts, (Binning(_AZIMUTH_CELLS, 0, 1, 1).sector(east, north), ring), 1)
     # In each 30°, the offset within which nearly all of the traces lie.
     running = np.cumsum(np.roll(counts, 3, axis=0).reshape(6, -1, _OFFSET_CELLS).sum(axis=1), axis=1)
-    reach = [(np.searchsorted(row, 0.97 * row[-1]) + 1) * (row[-1] > 0) for row in running]
-    all_round = float(np.sort(reach)[1 if min(reach) == 0 else 0]) * gathers.longest / _OFFSET_CELLS
+    reach = np.array([(np.searchsorted(row, 0.97 * row[-1]) + 1) * (row[-1] > 0) for row in running])
+    # Gathers already sorted into three or four azimuths leave some 30° empty, but never two in a row.
+    gap = ((reach == 0) & (np.roll(reach, 1) == 0)).any()
+    all_round = 0.0 if gap else float(reach[reach > 0].min()) * gathers.longest / _OFFSET_CELLS
 
     usual = np.flatnonzero(gathers.fold >= 0.75 * np.median(gathers.fold))
     usual = usual[np.unique(np.linspace(0, usual.size - 1, 400).astype(int))]
@@ -58,6 +61,9 @@ def describe_coverage(gathers: Gathers, coverage: Coverage, velocity: VelocityFi
     yield f"Gathers:     {fold.sum():,} traces in {len(gathers.bins):,} bins, {gathers.bins}"
     yield f"Fold:        {fold.min()} to {fold.max()}, usually {np.median(fold):.0f}"
     yield f"Offsets:     to {gathers.longest:,.0f} m, and to about {coverage.all_round:,.0f} m in every direction"
+    if not coverage.all_round:
+        yield "A fan of 60° or more holds no trace, so the data support no set of sectors."
+        return
     shares = ", ".join(f"{sectors}: {share:.0%}" for sectors, share in coverage.filled.items())
     yield f"Cells that hold a trace, with three bands and this many sectors: {shares}"
     supported = [sectors for sectors, share in coverage.filled.items() if share >= FILLED]
@@ -77,7 +83,7 @@ def describe_coverage(gathers: Gathers, coverage: Coverage, velocity: VelocityFi
     for time, angle in zip(times, np.degrees(np.arcsin(np.sqrt(np.nan_to_num(sin2).clip(max=1)))), strict=True):
         last = min(int(angle / 5) * 5, 40)
         advice = f"--angles {last % 10 or 10}:{last}:10" if last >= 25 else "too narrow for fractures"
-        yield f"  At {time:6.0f} ms every direction reaches {angle:.0f}°: {advice}"
+        yield f"  At {time:6.0f} ms every direction reaches {int(angle)}°: {advice}"
 
 
 def draw_coverage(gathers: Gathers, coverage: Coverage) -> Figure:
@@ -87,8 +93,11 @@ def draw_coverage(gathers: Gathers, coverage: Coverage) -> Figure:
     limits = [(low - step / 2, high + step / 2) for (low, high), step in zip(bins.extent, bins.steps, strict=True)]
     total, count = (np.histogram2d(*split_keys(bins.keys), cells, limits, weights=w)[0] for w in (gathers.fold, None))
     fold = np.where(count > 0, total / np.maximum(count, 1), np.nan)
-    picture = axes.imshow(fold, cm.batlow, vmin=0, origin="lower", aspect="auto", extent=(*limits[1], *limits[0]))
-    figure.colorbar(picture, label="Traces per bin")
+    picture = axes.imshow(fold, cm.batlow_r, vmin=0, origin="lower", aspect="auto", extent=(*limits[1], *limits[0]))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    axes.ticklabel_format(useOffset=False, style="plain")
+    figure.colorbar(picture, label="Traces per bin", ticks=MaxNLocator(integer=True))
 
     rose = figure.add_subplot(1, 2, 2, projection="polar", title="Offset (m) and azimuth from grid north")
     rose.set(theta_zero_location="N", theta_direction=-1)

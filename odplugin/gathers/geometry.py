@@ -67,12 +67,8 @@ class Geometry:
                 "Name it with --header offset=BYTE."
             )
         placed = self.place(raw)
-        if acquisition.angle and not (np.ptp(placed.angle) > 0 and np.pi / 2 < placed.angle.max() < 90):
-            raise InputError(
-                f"{file.path}: the angles ({acquisition.angle}) hold {_span(placed.angle)}. They should be degrees "
-                "of incidence: check --angle-header, and add a scale as BYTE:WIDTH:SCALE if need be."
-            )
-        self.sample = placed.vector[:, placed.usable]
+        self.sample, self.angles = placed.vector[:, placed.usable], placed.angle
+        self.doubt = self._check_azimuth_header(raw, placed, *acquisition.azimuth[:2]) if acquisition.azimuth else ""
 
     def place(self, raw: Integers) -> Placed:
         file, given = self.file, self.given
@@ -97,6 +93,27 @@ class Geometry:
         live = self.all_live | ~np.isin(TRACE_KIND.extract(raw, file.order), (2, 3))
         return Placed(live & located & (np.hypot(*vector) < LONGEST_OFFSET), midpoint, vector, angle)
 
+    def _check_azimuth_header(self, raw: Integers, placed: Placed, place: Field, unit: str) -> str:
+        """Refuse what cannot be an azimuth in this unit. Returns a warning if sound coordinates give another."""
+        file = self.file
+        held, step = place.extract(raw, file.order), abs(place.scale or 1) * AZIMUTH_UNITS[unit]
+        if np.quantile(np.abs(held), 0.9) * step > 361 or (unit == "radians" and place.scale is None):
+            raise InputError(
+                f"{file.path}: the azimuths ({place}) hold {_span(held)}, which cannot be {unit}. "
+                "Check the unit in --azimuth-header, and add a scale as BYTE:WIDTH:SCALE if need be."
+            )
+        ends = np.array([file.values(raw, name) for name in _ENDS])
+        vector, stated = ends[2:] - ends[:2], np.abs(file.values(raw, "offset"))
+        sound = placed.usable & (stated > 100) & (np.abs(np.hypot(*vector) - stated) < 0.03 * stated)
+        turn = np.degrees(np.arctan2(*vector) - np.arctan2(*placed.vector))[sound]
+        miss = float(np.abs((turn + 90) % 180 - 90).mean()) if sound.mean() > 0.5 else 0.0
+        if miss < 3:
+            return ""
+        return (
+            f"{file.path}: the azimuths ({place}) lie {miss:.0f}° on average from those of the sources and receivers. "
+            "Check the unit and the sense in --azimuth-header, or leave it out: a wrong one turns every strike."
+        )
+
     def _check_coordinates(self, raw: Integers) -> None:
         file = self.file
         ends = np.array([file.values(raw, name) for name in _ENDS])
@@ -119,7 +136,12 @@ class Geometry:
         stated = np.abs(file.values(raw, "offset"))
         far = (distance >= np.median(distance)) & (distance > 0)
         wrong = np.abs(stated - distance)[far] > 0.03 * distance[far] + 2
-        if self.given.offsets or not stated.any() or wrong.mean() < 0.1:
+        if self.given.offsets == "header" and not stated.any():
+            raise InputError(
+                f"{file.path}: the offset ({file.fields['offset']}) is 0 in every trace. Leave out --offsets header."
+            )
+        # Angle gathers often keep the angle where the offset would be.
+        if self.given.offsets or self.given.angle or not stated.any() or wrong.mean() < 0.1:
             if np.median(distance) >= LONGEST_OFFSET or distance.max() < 20:
                 raise InputError(f"{file.path}: source and receiver lie {_span(distance)} apart: {held}. {mend}")
             return
@@ -139,6 +161,16 @@ class Geometry:
         )
 
 
+def check_angles(geometries: list[Geometry]) -> None:
+    """Refuse an angle header that holds no degrees of incidence. Each file may hold a single angle."""
+    angles, first = np.hstack([geometry.angles for geometry in geometries]), geometries[0]
+    if first.given.angle and not (np.ptp(angles) > 0 and np.pi / 2 < angles.max() < 90):
+        raise InputError(
+            f"{first.file.path}: the angles ({first.given.angle}) hold {_span(angles)}. They should be degrees "
+            "of incidence: check --angle-header, and add a scale as BYTE:WIDTH:SCALE if need be."
+        )
+
+
 def check_azimuths(geometries: list[Geometry]) -> None:
     """Refuse data whose longer offsets all run one way."""
     east, north = np.hstack([geometry.sample for geometry in geometries])
@@ -151,10 +183,11 @@ def check_azimuths(geometries: list[Geometry]) -> None:
         fields = first.given.azimuth[0] if first.given.azimuth else ", ".join(str(first.file.fields[n]) for n in _ENDS)
         bearing, spread = np.degrees(np.angle(mean)) / 2 % 180, np.degrees(np.abs(np.angle(doubled / mean)).max()) / 2
         raise InputError(
-            f"{first.file.path} has one azimuth: read from {fields}, its longer offsets all lie within {spread:.0f}° of "
-            f"{bearing:.0f}°. Fractures need wide-azimuth data. Check the bytes, or give every file."
+            f"{first.file.path} has one azimuth: read from {fields}, its longer offsets all lie within {spread:.0f}° "
+            f"of {bearing:.0f}°. Fractures need wide-azimuth data. Check the bytes, or give every file."
         )
 
 
-def _span(values: Floats) -> str:
-    return f"{values.min():.10g}" if np.ptp(values) == 0 else f"{values.min():.8g} to {values.max():.8g}"
+def _span(values: Floats | Integers) -> str:
+    low, high = (f"{round(float(end), 1 if abs(end) > 360 else 5):.10g}" for end in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"

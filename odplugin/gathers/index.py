@@ -22,7 +22,7 @@ from odplugin.formats.footprint import Footprint
 from odplugin.formats.numbers import FOOT
 from odplugin.formats.segy.index import bin_keys, split_keys
 from odplugin.formats.segy.writer import Sampling
-from odplugin.gathers.geometry import Acquisition, Geometry, Placed, check_azimuths
+from odplugin.gathers.geometry import Acquisition, Geometry, Placed, check_angles, check_azimuths
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Bins
 from odplugin.volumes.segy_set import SegySet
@@ -33,6 +33,7 @@ RECORD = np.dtype([("key", "i8"), ("trace", "i8"), ("midpoint", "f8", 2), ("vect
 Records = NDArray[Any]
 
 MOST_FOLD = 100_000
+_WIDEST_BIN = 400.0  # m
 _CHUNK = 500_000
 
 
@@ -72,6 +73,7 @@ class Gathers:
                     f"{paths[0]} and the other files differ in feet or metres (bytes 3255-3256). Give --units."
                 )
             self.metres = FOOT if self.in_feet else 1.0
+            check_angles(self.geometries)
             check_azimuths(self.geometries)
             start = float(np.median(self.files[0].values(self.files[0].headers_at(self.files[0].spread(9)), "delay")))
             self.sampling = Sampling(start, volumes.step, self.files[0].samples)
@@ -107,6 +109,9 @@ class Gathers:
             self.bins, self.fold = Bins.of(keys, sums[1:] / sums[0]), sums[0].astype(np.int64)
             self.starts = np.append(0, np.cumsum(self.fold))
             self._sort(unsorted, scratch)
+        self._check_scatter()
+        for doubt in [geometry.doubt for geometry in self.geometries if geometry.doubt][:1]:
+            reporter.note(doubt)
         if lost := int(self.edges[-1] - self.starts[-1]):
             reporter.note(
                 f"Left out: {counted(lost, 'trace')} flagged dead, or without coordinates or a likely offset."
@@ -176,6 +181,13 @@ class Gathers:
             and np.ptp(placed.midpoint[:, placed.usable], axis=1).max() > 200
         ):
             raise InputError(self._no_bins(f"hold {lines[0, 0]:.0f} and {lines[1, 0]:.0f} in every trace"))
+
+    def _check_scatter(self) -> None:
+        """Bytes that hold something else, such as shot and channel, put distant midpoints in one bin."""
+        some = np.unique(np.linspace(0, len(self.bins) - 1, 30).astype(int))
+        scatter = [np.ptp(self.in_bins(some[[at]])[0]["midpoint"], axis=0).max() for at in range(some.size)]
+        if not self.given.bin_size and (usual := np.median(scatter) * self.metres) > _WIDEST_BIN:
+            raise InputError(self._no_bins(f"hold {self.bins}, and put midpoints {usual:,.0f} m apart in one bin"))
 
     def _no_bins(self, what: str) -> str:
         fields = self.files[0].fields

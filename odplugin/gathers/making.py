@@ -122,7 +122,7 @@ def make_stacks(
                 advance(count)
         if not totals[1].any():
             raise InputError(
-                f"No trace falls in the bands: the offsets reach {gathers.longest:,.0f} m and the traces "
+                f"No live trace falls in the bands: the offsets reach {gathers.longest:,.0f} m and the traces "
                 f"{gathers.sampling.end:g} ms. Check --angles and --velocity, with azifrac inspect."
             )
         if empty := [name for name, live in zip(names, totals[1], strict=True) if not live]:
