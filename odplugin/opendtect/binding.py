@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from azifrac import InputError
+from azifrac.arrays import Floats
 from azifrac.surfaces import Surface
 from odplugin.opendtect.installation import NOT_FOUND, Installation, find_installation
 from odplugin.wording import quoted
@@ -34,7 +35,7 @@ class Binding:
                 f"{purpose} needs odpy and ODBind, and {installation.python_folder} lacks them. "
                 "Install OpendTect 7 or later."
             )
-        self.installation = installation
+        self.installation, self._hung = installation, False
         self._chatter = tempfile.TemporaryFile()  # noqa: SIM115
         # ODBind rewrites OpendTect's settings when it opens a survey, so it gets settings of its own.
         self._settings = tempfile.TemporaryDirectory(prefix="azifrac-", ignore_cleanup_errors=True)
@@ -66,7 +67,7 @@ class Binding:
     def call(self, name: str, *arguments: object) -> Any:
         assert self._process.stdin is not None
         assert self._process.stdout is not None
-        watchdog = threading.Timer(PATIENCE, self._process.kill)
+        watchdog = threading.Timer(PATIENCE, self._give_up)
         watchdog.daemon = True
         watchdog.start()
         try:
@@ -78,12 +79,18 @@ class Binding:
             self._chatter.seek(0)
             last = self._chatter.read()[-2000:].decode(errors="replace").strip().rpartition("\n")[2]
             failure = f"it stopped with code {self._process.wait()}" + (f", saying {quoted(last, 200)}" if last else "")
+            if self._hung:
+                failure = f"it gave no answer in {PATIENCE:g} s"
             failure += ". Check that the survey opens in OpendTect"
         finally:
             watchdog.cancel()
         if failure:
             raise InputError(f"{self.purpose} failed in OpendTect's ODBind: {failure.rstrip('.')}.")
         return result
+
+    def _give_up(self) -> None:
+        self._hung = True
+        self._process.kill()
 
 
 def current_survey(installation: Installation | None = None) -> Path:
@@ -101,3 +108,10 @@ def read_named_horizon(survey: Path, name: str, installation: Installation | Non
         inlines, crosslines, times = binding.call("horizon", str(survey.resolve()), name)
     values = np.where(np.abs(times) < 1e29, times, np.nan).astype(float).round(3)
     return Surface(f"the horizon {quoted(name)}", values, (inlines[0], crosslines[0]), (inlines[2], crosslines[2]))
+
+
+def read_named_well(survey: Path, name: str) -> dict[str, tuple[Floats, str]]:
+    """A well's logs, each with its unit and NaN where undefined, picked at the measured depths under ``dah``."""
+    with Binding(f"Taking the logs of the well {quoted(name, 200)}") as binding:
+        logs = binding.call("well_logs", str(survey.resolve()), name)
+    return {log: (np.where(np.abs(values) < 1e29, values, np.nan), unit) for log, (values, unit) in logs.items()}

@@ -8,7 +8,6 @@ import os
 import pickle
 import sys
 import types
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -31,9 +30,22 @@ class Calls:
         inlines, crosslines, times = map(list, cube.ranges)
         return cube.comp_names, inlines, crosslines, times
 
-    def read(self, folder: str, name: str, ranges: tuple[Lines, Lines, list[float]], components: list[int]) -> Any:
-        data, _ = self._cube(folder, name).getdata(*ranges, use_xarray=False)
-        return np.array([data[component] for component in components])
+    def read(self, folder: str, name: str, lines: tuple[Lines, Lines], samples: slice, components: list[int]) -> Any:
+        """``[component, inline, crossline, sample]``.
+
+        ODBind interpolates, or drops a sample, unless the first time asked for is the cube's own to the
+        last bit. So whole traces are read, and cut here.
+        """
+        cube = self._cube(folder, name)
+        first, last, step = cube.ranges[2]
+        count = round((last - first) / step) + 1
+        if cube.zistime:
+            first, step = _as_stored(first), _as_stored(step)
+        data, _ = cube.getdata(*lines, [first, last + step / 2, step], use_xarray=False)
+        shape = [*((high - low) // apart + 1 for low, high, apart in lines), count]
+        if data[0].size != np.prod(shape):
+            raise ValueError(f"it gave {data[0].size} samples of {name}, not {np.prod(shape)}")
+        return np.array([data[component].reshape(shape)[..., samples] for component in components])
 
     def create(self, folder: str, name: str, ranges: tuple[Lines, Lines, list[float]], in_time: bool) -> None:
         self.writing = _odbind("seismic3d").Seismic3D.create(
@@ -75,9 +87,16 @@ class Calls:
         raise LookupError(f"the survey has no such {noun}; it has {', '.join(names[:20]) or 'none'}")
 
 
+def _as_stored(reported: float) -> float:
+    """The ms that ODBind's float32 arithmetic turns back into the seconds from which it got ``reported``."""
+    plain = np.float32(f"{reported:.6g}")
+    near = [plain + np.float32(n) * np.spacing(plain) for n in sorted(range(-4, 5), key=abs)]
+    return float(next((ms for ms in near if ms * np.float32(0.001) * np.float32(1000) == reported), plain))
+
+
 def _odbind(module: str) -> Any:
-    if "xarray" not in sys.modules and not find_spec("xarray"):
-        # ODBind's cubes import xarray whether or not it is used, and we only ask for plain arrays.
+    if not sys.modules.get("xarray"):
+        # ODBind's cubes import xarray, which is slow and may be absent, and we only ask for plain arrays.
         stand_in = types.ModuleType("xarray")
         vars(stand_in).update(Dataset=type("Dataset", (), {}), DataArray=type("DataArray", (), {}))
         sys.modules["xarray"] = stand_in

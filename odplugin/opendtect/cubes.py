@@ -88,10 +88,8 @@ class CubeSet:
                 return
             ranges.append([int(numbers[inside[0]]), int(numbers[inside[-1]]), step])
             parts.append(slice(inside[0], inside[-1] + 1))
-        times = self.sampling.part(samples)
+        wanted = slice(samples.start, samples.stop)
         components = [self.inputs[row].component for row in rows]
-        data = self._local.binding.call(
-            "read", str(self.folder), cube.name, (*ranges, [times.start, times.end, times.step]), components
-        )
+        data = self._local.binding.call("read", str(self.folder), cube.name, ranges, wanted, components)
         for row, values in zip(rows, data, strict=True):
-            out[row, parts[0], parts[1]] = values.reshape(out[row, parts[0], parts[1]].shape)
+            out[row, parts[0], parts[1]] = values
