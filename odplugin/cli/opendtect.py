@@ -56,6 +56,8 @@ def table(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Propose a stacks table from the names of cubes or files, or from lists of azimuths and angles."""
+    if out:
+        _check_vacant(out, overwrite)
     folder = folder or open_survey(None).folder
     found, are_cubes = proposal.find_candidates(folder, match)
     numbers, words = proposal.parse_degrees(angles, "--angles")
@@ -70,7 +72,6 @@ def table(
     if out is None:
         say("To save the table, add --out stacks.csv")
         return
-    _check_vacant(out, overwrite)
     if sys.stdin and sys.stdin.isatty() and not typer.confirm(f"Write {out}?", default=True):
         return
     names = [stack.name if are_cubes else _seen_from(out, folder / stack.name) for stack in found]
@@ -122,6 +123,8 @@ def install(
     given = split_assignments(settings or []) | ({"sample_step": str(sample_step)} if sample_step else {})
     if folder and not survey:
         inputs = scripts.inputs_from_files(listed, Reading(), reporter)
+        if installation := find_installation():
+            inputs.recorded.update(installation.as_recorded())
         planned = scripts.plan_scripts(listed, attribute or [], given, inputs, reporter)
         scripts.check_script_folder(planned, folder)
         scripts.warm_kernels(planned, reporter)

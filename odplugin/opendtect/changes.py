@@ -47,10 +47,10 @@ class Changes:
         for path in self.listed_from:
             self._check_unchanged(path)
         for path, content, back_up in self.steps:
-            if path in self.listed_from:
-                self._check_unchanged(path)
             if back_up and path.is_file():
                 self.backups.append(_back_up(path))
+            if path in self.listed_from:
+                self._check_unchanged(path)
             if content is None:
                 path.unlink(missing_ok=True)
             else:

@@ -30,6 +30,8 @@ class HostContext:
         self.sample_step: float | None = script.get("sample_step")
         if self.survey:
             self.footprint = self.survey.footprint
+            if script.get("steps"):
+                self.footprint = replace(self.footprint, steps=tuple(script["steps"]))
             cube = self._first_cube(self.survey, parameters.get("InputNames"))
             if cube and cube.sampling and cube.steps:
                 self.footprint, self.sample_step = replace(self.footprint, steps=cube.steps), cube.sampling.step

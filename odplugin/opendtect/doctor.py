@@ -17,6 +17,7 @@ from odplugin.opendtect.install import installed_sets
 from odplugin.opendtect.installation import NOT_FOUND, Installation, find_installation
 from odplugin.opendtect.launcher import SURVEY_HEADER, TRACE_HEADER
 from odplugin.opendtect.scripts import read_config
+from odplugin.opendtect.sets import input_keys
 from odplugin.opendtect.survey import Survey
 
 _AGAIN = "Run azifrac opendtect install again."
@@ -77,8 +78,8 @@ def _survey(survey: Survey, installation: Installation | None) -> Iterator[Findi
         if launch is None:
             yield Finding("FAIL", f"{entry.name}: its file {entry.file} is missing or names no script. {_AGAIN}")
             continue
-        words = (survey.folder / "Attribs" / entry.file).read_text("utf-8", "replace").split()
-        if lost := sum(word.startswith("id=") and word[3:] not in keys for word in words):
+        text = (survey.folder / "Attribs" / entry.file).read_text("utf-8", "replace")
+        if lost := len(set(input_keys(text)) - keys):
             yield Finding("FAIL", f"{entry.name}: {lost} of its input cubes are no longer in the survey. {_AGAIN}")
         else:
             yield try_script(entry.name, launch[0], Path(launch[1]), installation, survey)
@@ -91,6 +92,11 @@ def try_script(
     config = read_config(script)
     if config is None:
         return Finding("FAIL", f"{label}: {script} is missing or damaged. {_AGAIN}")
+    if survey and config.get("survey", str(survey.folder.resolve())) != str(survey.folder.resolve()):
+        return Finding("FAIL", f"{label}: the survey was moved or copied from {config['survey']}. {_AGAIN}")
+    header = config.get("header_bytes", SURVEY_HEADER.size)
+    if installation and installation.plugin() and header != installation.header_bytes():
+        return Finding("FAIL", f"{label}: it was written for a {header}-byte header, not this plugin's. {_AGAIN}")
     for path in (Path(interpreter), script):
         if not path.is_file():
             return Finding("FAIL", f"{label}: {path} does not exist. {_AGAIN}")
@@ -108,7 +114,7 @@ def try_script(
             raise ValueError(asked.stderr.decode(errors="replace").strip()[-300:])
         declaration = json.loads(unquote(asked.stdout.decode("ascii")))
         declaration |= {"SurveyDiskLocation": str(survey.folder)} if survey else {}
-        feed, size = _test_trace(declaration, installation.header_bytes() if installation else 44, survey)
+        feed, size = _test_trace(declaration, header, survey)
         answered = start("-c", quote(json.dumps(declaration), safe=""), feed=feed)
     except (OSError, ValueError, subprocess.TimeoutExpired) as error:
         return Finding("FAIL", f"{label}: the script does not answer under {interpreter} ({error}). {_AGAIN}")

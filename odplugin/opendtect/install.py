@@ -4,11 +4,13 @@ A layout is one stacks table. It gets a folder of scripts and, for each attribut
 batch job and an entry for the cube that the job stores. Each is marked as ours.
 """
 
+import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import quote
 
 from azifrac import InputError
 from odplugin.engine.setting_files import Surroundings
@@ -19,7 +21,7 @@ from odplugin.opendtect.catalogue import Catalogue, Entry
 from odplugin.opendtect.changes import OWN_FOLDER, Changes, survey_lock
 from odplugin.opendtect.inputs import footprint_of, match_inputs
 from odplugin.opendtect.installation import find_installation
-from odplugin.opendtect.scripts import Inputs, Script, check_script_folder, plan_scripts, read_config, warm_kernels
+from odplugin.opendtect.scripts import Inputs, check_script_folder, plan_scripts, read_config, warm_kernels
 from odplugin.opendtect.survey import CUBE_KIND, Survey
 from odplugin.reporting import Reporter
 from odplugin.wording import listed, quoted
@@ -64,8 +66,7 @@ def install_in_survey(
         stacks=table.path, survey=lambda: footprint, named_horizon=lambda name: read_named_horizon(home, name)
     )
     recorded: dict[str, object] = {"survey": str(home), "name": layout, "sample_step": sampling and sampling.step}
-    if installation:
-        recorded |= {"installation": str(installation.folder), "header_bytes": installation.header_bytes()}
+    recorded |= {"steps": footprint.steps} | (installation.as_recorded() if installation else {})
     known = Inputs(around, sampling.step if sampling else survey.sample_step, survey.depth, recorded)
     scripts = plan_scripts(table, attributes, settings, known, reporter)
     check_script_folder(scripts, folder)
@@ -74,6 +75,7 @@ def install_in_survey(
     done, changes, later = Installed(layout, folder), Changes(), Changes()
     marks = (f"#{_LAYOUT}: {layout}", f"#{_TABLE}: {_table_mark(table)}")
     with survey_lock(home):
+        earlier = {entry.name: launch for entry, launch in installed_sets(home)}
         listed_sets = all_sets = Catalogue.read(home / "Attribs" / ".omf")
         listed_cubes = all_cubes = Catalogue.read(home / "Seismics" / ".omf")
         for script in scripts:
@@ -86,11 +88,23 @@ def install_in_survey(
             target = home / "Attribs" / entry.file
             changes.write(target, sets.format_set(script, inputs, interpreter, script_path), not _is_ours(target))
             done.sets.append(entry.name)
+            old = _own_script(earlier.get(entry.name), home)
+            if old and old.resolve() != (folder / script.file_name).resolve():
+                later.remove(old)
+            job = home / "Proc" / f"{stem}.par"
             if script.prepared:
                 all_cubes, cube = _claim(all_cubes, title, CUBE_KIND, f"{stem}.cbvs", *marks)
-                job = _job_path(home, script, layout)
-                later.write(job, sets.format_job(script, len(inputs), all_sets.key(entry), all_cubes.key(cube), home))
+                if job.exists() and not _is_ours(job):
+                    raise InputError(
+                        f"{job} was not written by azifrac. Nothing was changed. Move it, or use another --name."
+                    )
+                step = script.prepared.job.sample_step
+                where = sets.format_range(footprint, step, survey.z_factor)
+                keys = (all_sets.key(entry), all_cubes.key(cube))
+                later.write(job, sets.format_job(script, len(inputs), *keys, home, where))
                 done.jobs.append(job)
+            elif _is_ours(job):
+                later.remove(job)  # it would now replace the computed cube with an undefined one
         # Nothing is listed before it exists, and no job names what is not yet listed.
         changes.update(listed_sets, all_sets)
         changes.update(listed_cubes, all_cubes)
@@ -115,6 +129,7 @@ def uninstall_from_survey(survey: Survey, name: str | None) -> list[str]:
         all_sets, all_cubes = (Catalogue.read(home / part / ".omf") for part in ("Attribs", "Seismics"))
         ours = list(installed_sets(home))
         layouts = sorted({entry.value(_LAYOUT) for entry, _ in ours})
+        name = name and _as_listed(name, (entry for entry, _ in ours))
         if name is not None and name not in layouts:
             raise InputError(f"{home} has no layout {quoted(name)}. It has {listed(layouts) or 'none'}.")
         ours = [(entry, launch) for entry, launch in ours if name in (None, entry.value(_LAYOUT))]
@@ -131,10 +146,10 @@ def uninstall_from_survey(survey: Survey, name: str | None) -> list[str]:
         for entry, launch in ours:
             changes.remove(target := home / "Attribs" / entry.file, back_up=not _is_ours(target))
             told.append(f"Removed the attribute set {entry.name}")
-            # A copy of a survey names the scripts of the original, which are not ours to remove.
-            if launch and (read_config(Path(launch[1])) or {}).get("survey") == str(home):
-                changes.remove(Path(launch[1]))
-                folders.add(Path(launch[1]).parent)
+            inside = home / OWN_FOLDER / entry.value(_LAYOUT) / Path(launch[1]).name if launch else None
+            if script := _own_script(launch, home) or (inside if inside and read_config(inside) else None):
+                changes.remove(script)
+                folders.add(script.parent)
         changes.apply()
     for folder in (*(folder for folder in folders if folder.parent.name == OWN_FOLDER), home / OWN_FOLDER):
         with suppress(OSError):
@@ -153,19 +168,25 @@ def uninstall_scripts(folder: Path) -> list[str]:
 
 def _layout_name(table: StacksTable, all_sets: Catalogue, name: str | None) -> str:
     """The given name; or the table's own, numbered if another table has taken it."""
+    ours = [entry for entry in all_sets.entries if entry.is_ours]
     if name is not None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", name):
             raise InputError(f"--name {quoted(name)} becomes part of file names. Use English letters, digits, - and _.")
-        return name
-    tables = {entry.value(_LAYOUT).lower(): entry.value(_TABLE) for entry in all_sets.entries if entry.is_ours}
+        return _as_listed(name, ours)
+    tables = {entry.value(_LAYOUT).lower(): entry.value(_TABLE) for entry in ours}
     stem = re.sub(r"[^a-z0-9-]+", "_", table.path.stem.lower()).strip("_-")[:36] or "stacks"
     names = [stem, *(f"{stem}_{number}" for number in range(2, len(tables) + 3))]
     same = [name for name in names if tables.get(name) == _table_mark(table)]
-    return (same or [name for name in names if name not in tables])[0]
+    return _as_listed((same or [name for name in names if name not in tables])[0], ours)
+
+
+def _as_listed(layout: str, entries: Iterable[Entry]) -> str:
+    """Letter case does not tell layouts apart, as it does not tell OpendTect's objects apart."""
+    return next((e.value(_LAYOUT) for e in entries if e.value(_LAYOUT).lower() == layout.lower()), layout)
 
 
 def _table_mark(table: StacksTable) -> str:
-    return re.sub(r"[^ -~]", "?", table.path.resolve().as_posix())
+    return quote(os.fsencode(table.path.resolve().as_posix()))
 
 
 def _claim(catalogue: Catalogue, name: str, kind: str, file: str, *more: str) -> tuple[Catalogue, Entry]:
@@ -187,12 +208,11 @@ def _claim(catalogue: Catalogue, name: str, kind: str, file: str, *more: str) ->
     return catalogue, catalogue.entries[-1]
 
 
-def _job_path(survey: Path, script: Script, layout: str) -> Path:
-    path = survey / "Proc" / f"azifrac_{script.attribute}_{layout}.par"
-    if path.exists() and not _is_ours(path):
-        raise InputError(f"{path} was not written by azifrac. Nothing was changed. Move it, or use another --name.")
-    return path
+def _own_script(launch: tuple[str, str] | None, survey: Path) -> Path | None:
+    """The script that a set names, unless the survey is a copy and the script still serves the original."""
+    return Path(launch[1]) if launch and (read_config(Path(launch[1])) or {}).get("survey") == str(survey) else None
 
 
 def _is_ours(path: Path) -> bool:
-    return path.is_file() and sets.MADE_BY.encode() in path.read_bytes().splitlines()
+    small = path.is_file() and path.stat().st_size < 2**24  # the user's file may be a whole cube
+    return small and sets.MADE_BY.encode() in path.read_bytes().splitlines()

@@ -52,13 +52,17 @@ class Installation:
         version = self.plugin_version()
         return 40 if version and version[:3] <= LAST_SHORT_HEADER else 44
 
+    def as_recorded(self) -> dict[str, object]:
+        """What a script must know of its host."""
+        return {"installation": str(self.folder), "header_bytes": self.header_bytes()}
+
 
 def find_installation() -> Installation | None:
     """The one that DTECT_APPL names, or the one on the PATH, or the newest in the usual folders."""
     if named := os.environ.get("DTECT_APPL"):
         if not _is_installation(Path(named)):
             raise InputError(f"DTECT_APPL is {named}, which is no OpendTect installation. Mend or unset it.")
-        return Installation(Path(named))
+        return Installation(Path(named).absolute())
     return next((Installation(folder) for folder in _candidates() if _is_installation(folder)), None)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from odplugin.formats.footprint import Footprint
 from odplugin.opendtect.inputs import Input
 from odplugin.opendtect.scripts import Script
 
@@ -31,23 +32,40 @@ def format_set(script: Script, inputs: Sequence[Input], interpreter: str, script
     return _stream("Attribute definitions", [*lines, f"MaxNrKeys: {len(entries) - 1}", "Type: 3D"])
 
 
-def format_job(script: Script, inputs: int, set_key: str, cube_key: str, survey: Path) -> str:
+def format_range(footprint: Footprint, step: float, z_factor: int) -> list[str]:
+    """The lines that give a job the cubes' own range. Without them the host resamples to the survey's step."""
+    assert footprint.times is not None
+    lines = ["Type: Range"]
+    for axis, (first, last), apart in zip(("In", "Cross"), footprint.extent, footprint.steps, strict=True):
+        lines += [f"First {axis}-line: {first}", f"Last {axis}-line: {last}", f"Step {axis}-line: {apart}"]
+    lines.append("Z range: " + "`".join(f"{z / z_factor:.8g}" for z in (*footprint.times, step)))
+    return [f"Output.Subsel.{line}" for line in lines]
+
+
+def format_job(script: Script, inputs: int, set_key: str, cube_key: str, survey: Path, where: Sequence[str]) -> str:
     """A job for ``od_process_attrib`` that stores every available output as a component of one cube."""
     assert script.prepared is not None
     outputs = script.config["declaration"]["Output"]
     numbers = [inputs + at for at, name in enumerate(outputs) if name not in script.prepared.plan.unavailable]
     lines = ["Output.Type: Cube", f"Attribute Set: {set_key}", f"Output.0.Attributes.MaxNrKeys: {len(numbers)}"]
     lines += [f"Output.0.Attributes.{at}: {number}" for at, number in enumerate(numbers)]
-    lines += [f"Output.0.Seismic.ID: {cube_key}", f"Data Root: {survey.parent.as_posix()}", f"Survey: {survey.name}"]
+    lines += [f"Output.0.Seismic.ID: {cube_key}", *where]
+    lines += [f"Data Root: {survey.parent.as_posix()}", f"Survey: {survey.name}"]
     return _stream("Parameters", lines)
 
 
 def launch_paths(text: str) -> tuple[str, str] | None:
     """The interpreter and the script that a set names, whether we wrote it or OpendTect saved it."""
     found = [
-        re.search(rf'Definition: ExternalAttrib.* {key}=(?:"([^"]*)"|(\S*))', text) for key in ("interpfile", "exfile")
+        re.search(rf'(?m)^\d+\.Definition: ExternalAttrib.* {key}=(?:"([^"]*)"|(\S*))', text)
+        for key in ("interpfile", "exfile")
     ]
     return (found[0][1] or found[0][2], found[1][1] or found[1][2]) if found[0] and found[1] else None
+
+
+def input_keys(text: str) -> list[str]:
+    """The IDs of the cubes that a set reads."""
+    return re.findall(r"(?m)^\d+\.Definition: Storage id=([\d.]+)", text)
 
 
 def _word(text: str) -> str:
