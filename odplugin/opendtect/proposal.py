@@ -78,7 +78,9 @@ def from_names(candidates: Sequence[Candidate], words: Mapping[str, float]) -> t
     unknown = set()
     for candidate in candidates:
         text = re.sub(r"\.se?gy$", "", str(candidate).lower())
-        azimuth, angle, word = _AZIMUTH.search(text), _ANGLE.search(text), _WORD.search(text)
+        azimuth, angle, word = _find(_AZIMUTH, text), _find(_ANGLE, text), _find(_WORD, text)
+        if angle and word and not _starts_word(angle):
+            angle = None
         if not azimuth or not (angle or word):
             continue
         if angle:
@@ -88,7 +90,9 @@ def from_names(candidates: Sequence[Candidate], words: Mapping[str, float]) -> t
         else:
             unknown.add(_plain_word(word[1]) if word else "")
             continue
-        family = _WORD.sub("*", _ANGLE.sub("*", _AZIMUTH.sub("*", text)))
+        family = text
+        for found in sorted(filter(None, (azimuth, angle, word)), key=lambda found: -found.start()):
+            family = f"{family[: found.start()]}*{family[found.end() :]}"
         families[family].append((candidate, (_band(azimuth, 180)[0], centre, _band(azimuth, 180)[1], width)))
     if unknown:
         example = ",".join(f"{word}=…" for word in ("near", "mid", "far", "ultrafar") if word in unknown)
@@ -103,6 +107,15 @@ def from_names(candidates: Sequence[Candidate], words: Mapping[str, float]) -> t
     (rows,) = families.values()
     rows.sort(key=lambda row: row[1])
     return [candidate for candidate, _ in rows], Layout(*zip(*(values for _, values in rows), strict=True))
+
+
+def _find(pattern: re.Pattern[str], text: str) -> re.Match[str] | None:
+    """The last match, and one that starts a word if any does: the names of surveys come first, as in WAZ3D."""
+    return max(pattern.finditer(text), key=lambda found: (_starts_word(found), found.start()), default=None)
+
+
+def _starts_word(found: re.Match[str]) -> bool:
+    return not found.string[: found.start()][-1:].isalpha()
 
 
 def _band(found: re.Match[str], period: float = 0) -> tuple[float, float]:
