@@ -1,6 +1,7 @@
 """The commands that make sector stacks from gathers."""
 
 import io
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -147,8 +148,13 @@ def inspect_gathers(file: Path, given: Acquisition, velocity: str | None, pictur
     """Say what gathers support, and draw their coverage."""
     from odplugin.gathers.coverage import describe_coverage, draw_coverage, measure_coverage
 
-    with Gathers(gather_files([file]), given) as gathers:
-        gathers.index(ConsoleReporter())
+    with ExitStack() as opened:
+        try:
+            gathers = opened.enter_context(Gathers(gather_files([file]), given))
+            gathers.index(ConsoleReporter())
+        except InputError as error:
+            say(f"Not a stack, and these gathers cannot be stacked as they are read now. {error}")
+            return
         coverage = measure_coverage(gathers)
         for line in describe_coverage(gathers, coverage, read_velocity(velocity, gathers) if velocity else None):
             say(line)

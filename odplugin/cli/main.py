@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from azifrac import InputError
-from odplugin.cli import gathers, opendtect, reference, rocks, synthetic, volumes
+from odplugin.cli import gathers, maps, opendtect, reference, rocks, synthetic, volumes
 from odplugin.cli.console import complain, say
 from odplugin.version import VERSION
 
@@ -32,6 +32,8 @@ for command in (
     rocks.rock,
 ):
     app.command()(command)
+
+app.command("map")(maps.map_results)
 
 host = typer.Typer(help="Set azifrac up in OpendTect.", **_PLAIN)
 host.command()(opendtect.table)

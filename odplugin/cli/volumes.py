@@ -100,10 +100,7 @@ def inspect(
     if prestack:
         given = gathers.acquisition(header, sample_step, azimuth_header, units, offsets, bin_size)
         say()
-        try:
-            gathers.inspect_gathers(file, given, velocity, out or Path(f"{file.stem}-coverage.png"), overwrite)
-        except InputError as error:
-            say(f"Not a stack, and these gathers cannot be stacked as they are read now. {error}")
+        gathers.inspect_gathers(file, given, velocity, out or Path(f"{file.stem}-coverage.png"), overwrite)
 
 
 def _inspect_table(path: Path) -> None:

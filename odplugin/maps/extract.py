@@ -1,29 +1,186 @@
-"""Takes the values of result volumes along a horizon."""
+"""Takes maps from result volumes: on a time slice, along a horizon, or over the interval between two."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from azifrac.arrays import Floats
+from azifrac import InputError
+from azifrac.arrays import Booleans, Floats, Integers
+from azifrac.averaging import over_interval, smoothed
 from azifrac.missing import UNDEFINED_FROM
+from azifrac.surfaces import Surface
+from odplugin.formats.segy.index import split_keys
+from odplugin.formats.segy.reader import SegyFile
 from odplugin.reporting import Reporter
+from odplugin.volumes.bins import Bins, Tile
+from odplugin.volumes.record import read_record
 from odplugin.volumes.segy_set import Reading, SegySet
+from odplugin.wording import quoted
 
-_BINS_AT_ONCE = 1024
+#: Bins count as fractured from this significance, and their strike as settled from this confidence.
+SIGNIFICANT, CONFIDENT = 0.95, 0.8
+
+MOST_BINS = 25_000_000
+_VALUES_AT_ONCE = 4_000_000
 
 
-def along_horizon(folder: Path, names: Sequence[str], times: Floats) -> dict[str, Floats]:
-    """Each output at the sample nearest to ``times``, which holds one time per bin of the volumes."""
-    values = np.full((len(names), times.size), np.nan)
-    with SegySet([folder / f"{name}.sgy" for name in names], Reading()) as volumes:
-        volumes.index(Reporter())
-        sampling = volumes.sampling
-        nearest = np.rint((times - sampling.start) / sampling.step)
-        inside = np.flatnonzero((nearest >= 0) & (nearest < sampling.count))
-        for first in range(0, inside.size, _BINS_AT_ONCE):
-            bins = inside[first : first + _BINS_AT_ONCE]
-            traces = volumes.read(volumes.bins.keys[bins], range(sampling.count))
-            values[:, bins] = traces[:, np.arange(bins.size), nearest[bins].astype(int)]
-    values[~(np.abs(values) < UNDEFINED_FROM)] = np.nan
-    return dict(zip(names, values, strict=True))
+class Result:
+    """The open volumes of one run. They were written together, so one index serves them all."""
+
+    def __init__(self, folder: Path, stack: ExitStack, reporter: Reporter) -> None:
+        self.folder, self.record = folder, read_record(folder)
+        self.outputs: dict[str, dict[str, Any]] = {
+            n: o if isinstance(o, dict) else {} for n, o in self.record["outputs"].items()
+        }
+        if not self.outputs or not all(name.isidentifier() for name in self.outputs):
+            raise InputError(f"{folder}: its run.json is damaged. Run the attribute again.")
+        paths = [folder / f"{name}.sgy" for name in self.outputs]
+        self.first = stack.enter_context(SegySet(paths[:1], Reading()))
+        self.footprint = self.first.footprint(reporter)
+        self.bins, self.sampling = self.first.bins, self.first.sampling
+        self.files = dict(zip(self.outputs, (stack.enter_context(SegyFile(path)) for path in paths), strict=True))
+        for file in self.files.values():
+            if (file.trace_count, file.samples) != (len(self.bins), self.sampling.count):
+                raise InputError(f"{file.path} does not match {paths[0]}. Run the attribute again.")
+        if self.bins.shape[0] * self.bins.shape[1] > MOST_BINS:
+            raise InputError(f"{folder} spans {self.bins}, over {MOST_BINS:,} bins. Run it on a smaller area.")
+
+    def read(self, name: str, numbers: Integers, samples: slice = slice(None)) -> Floats:
+        """``[bin, sample]`` of one output, NaN where undefined or where a number is -1."""
+        out = np.empty((numbers.size, len(range(self.sampling.count)[samples])), np.float32)
+        self.files[name].read_into(np.where(numbers >= 0, self.first.indexes[0].traces[numbers], -1), samples, out)
+        marker = np.float32(self.record.get("undefined_value", np.nan))
+        # Where 0 stands for undefined, only a true zero of intensity can be mistaken for it.
+        return np.where((np.abs(out) < UNDEFINED_FROM) & (out != marker), out, np.nan)
+
+
+@contextmanager
+def open_results(folders: list[Path], reporter: Reporter) -> Iterator[list[Result]]:
+    with ExitStack() as stack:
+        yield [Result(folder, stack, reporter) for folder in folders]
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """Where to read: at ``top``, or from there to ``base``, both moved down by ``shift``."""
+
+    top: Surface
+    base: Surface | None = None
+    shift: float = 0.0
+    smooth: int = 0
+
+    def __str__(self) -> str:
+        top, base = (Path(surface.name).name if surface else "" for surface in (self.top, self.base))
+        where = f"from {top} to {base}" if self.base else f"at {top}"
+        moved = f", shifted by {self.shift:+g} ms" if self.shift else ""
+        return where + moved + (f", smoothed over {self.smooth} bins each side" if self.smooth else "")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The maps ``[inline, crossline]`` of one method, over the rectangle of its bins."""
+
+    label: str
+    bins: Bins
+    maps: dict[str, Floats]
+    top: Floats
+    base: Floats | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    in_feet: bool = False
+    result: Result | None = None
+
+    @property
+    def tile(self) -> Tile:
+        return Tile((self.bins.extent[0][0], self.bins.extent[1][0]), self.bins.steps, self.bins.shape)
+
+    @property
+    def significant(self) -> Booleans:
+        """Where there is a strike to show. Without a measure of significance, that is wherever there is one."""
+        strike = self.maps.get("strike", np.full(self.top.shape, np.nan))
+        return np.isfinite(strike) & (self.maps.get("significance", np.ones(())) >= SIGNIFICANT)
+
+    def on_bins_of(self, other: "Sheet") -> "Sheet":
+        """The same maps over another's rectangle."""
+        if other.tile == self.tile:
+            return self
+        at = (
+            np.flatnonzero(np.isin(mine, theirs))
+            for mine, theirs in zip(self.tile.lines(), other.tile.lines(), strict=True)
+        )
+        to = (
+            np.flatnonzero(np.isin(theirs, mine))
+            for mine, theirs in zip(self.tile.lines(), other.tile.lines(), strict=True)
+        )
+        source, target = np.ix_(*at), np.ix_(*to)
+        maps = {name: np.full(other.top.shape, np.nan) for name in self.maps}
+        for name, values in maps.items():
+            values[target] = self.maps[name][source]
+        return replace(other, label=self.label, maps=maps, units=self.units, result=self.result)
+
+
+def extract(result: Result, label: str, where: Extraction, reporter: Reporter) -> Sheet:
+    bins, sampling = result.bins, result.sampling
+    lines = split_keys(bins.keys)
+    top = where.top.at(*lines) + where.shift
+    base = where.base.at(*lines) + where.shift if where.base else None
+    first, last = ((time - sampling.start) / sampling.step for time in (top, top if base is None else base))
+    inside = (last >= -0.5) & (first <= sampling.count - 0.5) & (first <= last)
+    if not inside.any():
+        order = "its top lies below its base, or it misses them" if base is not None else "it misses them"
+        raise InputError(f"{result.folder} has {bins} and {sampling}. Nothing lies {where}: {order}.")
+    if (outside := 1 - inside.mean()) > 0.005:
+        reporter.note(
+            f"{outside:.0%} of the bins of {quoted(label)} are blank: the horizon has holes or misses the volumes."
+        )
+    if base is not None and (cut := np.mean((first < -0.5) | (last > sampling.count - 0.5), where=inside)):
+        reporter.note(f"In {cut:.0%} of the bins of {quoted(label)} the volumes hold only part of the interval.")
+
+    periods = {name: float((o.get("range") or (0, 180))[1]) for name, o in result.outputs.items() if o.get("axis")}
+    units = {name: str(output.get("unit", "")) for name, output in result.outputs.items()}
+    at_peak = {name for name, unit in units.items() if unit == "amplitude" or name == "crack_density"} - {"intensity"}
+    cells = tuple((n - low) // step for n, (low, _), step in zip(lines, bins.extent, bins.steps, strict=True))
+    maps: dict[str, Floats] = {name: np.full(bins.shape, np.nan, np.float32) for name in result.outputs}
+    size, wanted = max(_VALUES_AT_ONCE // (sampling.count * len(maps)), 1), np.flatnonzero(inside)
+    with reporter.stage(f"Reading {label}", wanted.size) as advance:
+        for numbers in np.split(wanted, range(size, wanted.size, size)):
+            samples = slice(max(int(first[numbers].min()), 0), min(int(last[numbers].max()) + 2, sampling.count))
+            values = {name: result.read(name, numbers, samples) for name in maps}
+            ends = (first[numbers, None] - samples.start, last[numbers, None] - samples.start)
+            found = _nearest(values, ends[0]) if base is None else _between(values, *ends, periods, at_peak)
+            for name, column in found.items():
+                maps[name][cells[0][numbers], cells[1][numbers]] = column
+            advance(numbers.size)
+    if where.smooth:
+        maps = smoothed(maps, periods, where.smooth)
+    if not any(np.isfinite(values).any() for values in maps.values()):
+        reporter.note(f"{quoted(label)} is undefined everywhere {where}, so its maps are blank.")
+    surfaces = np.full((2, *bins.shape), np.nan)
+    surfaces[0][cells], surfaces[1][cells] = top, np.nan if base is None else base
+    return Sheet(
+        label, bins, maps, surfaces[0], None if base is None else surfaces[1], units, result.first.in_feet, result
+    )
+
+
+def _nearest(values: dict[str, Floats], position: Floats) -> dict[str, Floats]:
+    """The nearest sample or, if all is undefined there, as just outside a layer, the one on the other side.
+
+    Samples are not interpolated, since strikes cannot be.
+    """
+    defined = np.any([np.isfinite(part) for part in values.values()], axis=0)
+    near = np.rint(position).astype(int).clip(0, defined.shape[1] - 1)
+    other = (near + np.sign(np.round(position - near, 3)).astype(int)).clip(0, defined.shape[1] - 1)
+    chosen = np.where(np.take_along_axis(defined, near, 1), near, other)
+    return {name: np.take_along_axis(part, chosen, 1)[:, 0] for name, part in values.items()}
+
+
+def _between(
+    values: dict[str, Floats], first: Floats, last: Floats, periods: dict[str, float], at_peak: set[str]
+) -> dict[str, Floats]:
+    samples = np.arange(next(iter(values.values())).shape[1])
+    # An interval that falls between two samples takes the nearer.
+    within = (samples >= first - 1e-3) & (samples <= last + 1e-3) | (samples == np.rint((first + last) / 2))
+    return over_interval({name: np.where(within, part, np.nan) for name, part in values.items()}, periods, at_peak)

@@ -1,41 +1,151 @@
-"""The fracture map: intensity in colour under bars along the strike, in true map coordinates."""
+"""The maps of one method: intensity under strike bars, strike in colour, and the rose."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from cmcrameri import cm
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 
 from azifrac.arrays import Floats
+from azifrac.averaging import average, in_blocks, spread_about
+from odplugin.formats.wells import WellPath
+from odplugin.maps.canvas import Canvas, Picture, label_blank, new_figure
+from odplugin.maps.extract import CONFIDENT, SIGNIFICANT, Sheet
 
-#: A bar is drawn where significance reaches this, and is crossed where confidence falls below that.
-SIGNIFICANT, CONFIDENT = 0.95, 0.8
+#: The dark end is left off, so that black bars show everywhere.
+INTENSITY = ListedColormap(cm.lajolla_r(np.linspace(0, 0.62, 256)))
 
-_BARS_ACROSS = 20
+#: Bars fade in between these two significances.
+FADING = (0.85, SIGNIFICANT + 0.02)
 
-# The dark end is left off, so that black bars show everywhere.
-_INTENSITY = ListedColormap(cm.lajolla_r(np.linspace(0, 0.62, 256)))
+_BARS_ACROSS = 22
+_FOR_BARS = ("intensity", "strike", "significance", "confidence")
 
 
-def draw_fracture_map(axes: Axes, x: Floats, y: Floats, values: Mapping[str, Floats], label: str) -> None:
-    """Draw maps ``[inline, crossline]`` of intensity, strike, significance and confidence."""
-    intensity = values["intensity"]
-    highest = float(np.nanquantile(intensity, 0.995)) if np.isfinite(intensity).any() else 1.0
-    mesh = axes.pcolormesh(x, y, intensity, shading="nearest", cmap=_INTENSITY, vmin=0, vmax=highest)
-    axes.figure.colorbar(mesh, ax=axes, label=label, shrink=0.8)
+@dataclass(frozen=True)
+class Dominant:
+    """The strike of the significant bins together, in degrees."""
 
-    spacing = [np.hypot(np.diff(x, axis=axis), np.diff(y, axis=axis)).mean() for axis in (0, 1)]
-    gap = max(max(step * count for step, count in zip(spacing, x.shape, strict=True)) / _BARS_ACROSS, *spacing)
-    chosen = tuple(slice(round(gap / step) // 2, None, round(gap / step)) for step in spacing)
-    shown = values["significance"][chosen] >= SIGNIFICANT
-    doubtful = shown & (values["confidence"][chosen] < CONFIDENT)
-    for where, turn in ((shown, 0), (doubtful, 90)):
-        bearing = np.radians(values["strike"][chosen][where] + turn)
-        centre = np.column_stack([x[chosen][where], y[chosen][where]])
-        half = 0.42 * gap * np.column_stack([np.sin(bearing), np.cos(bearing)])
-        axes.add_collection(LineCollection(list(np.stack([centre - half, centre + half], 1)), colors="black", lw=1.1))
-    axes.set(aspect="equal", xlabel="X (m)", ylabel="Y (m)")
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(nbins=4)
+    strike: float
+    spread: float
+    confidence: float
+    share: float  # of the defined bins, those that are significant
+
+    def __str__(self) -> str:
+        strike = round(self.strike) % 180
+        either = f" or {(strike + 90) % 180}°" if self.confidence < CONFIDENT else ""
+        return "No one strike" if self.spread > 35 else f"{strike}°{either} ± {self.spread:.0f}°"
+
+
+def dominant_strike(sheet: Sheet) -> Dominant | None:
+    """None where so few bins are significant that noise could have done it."""
+    shown = sheet.significant
+    defined = np.isfinite(sheet.maps.get("intensity", sheet.maps.get("strike", sheet.top))).sum()
+    if not shown.any() or shown.sum() < 1.5 * (1 - SIGNIFICANT) * defined:
+        return None
+    values = {name: sheet.maps[name][shown].astype(float) for name in _FOR_BARS if name in sheet.maps}
+    mean = average(values, {"strike": 180}, np.sum)
+    strike, confidence = float(mean["strike"]), float(mean.get("confidence", 0.5))
+    # Strikes that may be turned by 90° are measured from whichever candidate is nearer.
+    turned = (np.abs((values["strike"] - strike) % 180 - 90) < 45) & (
+        values.get("confidence", np.zeros(())) < CONFIDENT
+    )
+    weight = values.get("intensity", np.ones(shown.sum())) + 1e-30
+    return Dominant(
+        strike, spread_about(values["strike"] + 90 * turned, weight, strike), confidence, shown.sum() / defined
+    )
+
+
+def fracture_map(sheet: Sheet, stem: str, wells: Sequence[WellPath]) -> Picture:
+    canvas = Canvas(sheet, sheet.label, wells)
+    intensity = sheet.maps.get("intensity", np.full(sheet.top.shape, np.nan))
+    highest = float(np.nanquantile(intensity, 0.99)) if np.isfinite(intensity).any() else 1.0
+    image = canvas.paint(intensity, cmap=INTENSITY, vmin=0, vmax=highest or np.nanmax(intensity) or 1.0)
+    canvas.legend(image, f"Intensity ({sheet.units.get('intensity') or 'no unit'})", extend="max").ax.locator_params(
+        nbins=5
+    )
+    if canvas.placed and "strike" in sheet.maps:
+        canvas.axes.add_collection(strike_bars(sheet), autolim=False)
+    caption = (
+        "Bars lie along the strike. They fade and vanish where the anisotropy is not significant, and are crossed "
+        f"where the confidence in strike against strike + 90° is under {CONFIDENT}. Grey is undefined."
+    )
+    return Picture(f"{stem}_fractures", caption, canvas.figure)
+
+
+def strike_bars(sheet: Sheet) -> LineCollection:
+    """In map coordinates. Where bins are too small for a bar each, one stands for the mean of a block."""
+    grid, bins = sheet.bins.grid, sheet.bins
+    assert grid is not None
+    spacing = np.linalg.norm(grid.axes, axis=0) * bins.steps
+    gap = max((spacing * bins.shape).max() / _BARS_ACROSS, spacing.max())
+    size = (round(gap / spacing[0]), round(gap / spacing[1]))
+    inline, crossline = np.meshgrid(*sheet.tile.lines(), indexing="ij")
+    hole = np.where(np.isfinite(sheet.maps["strike"]), 0.0, np.nan)
+    maps: dict[str, Any] = {name: sheet.maps[name] for name in _FOR_BARS if name in sheet.maps}
+    block = in_blocks(
+        maps | {"inline": 1.0 * inline + hole, "crossline": 1.0 * crossline + hole, "filled": np.isfinite(hole) * 1.0},
+        {"strike": 180},
+        size,
+    )
+    opacity = np.clip((block.get("significance", np.ones(())) - FADING[0]) / (FADING[1] - FADING[0]), 0, 1) * (
+        block["filled"] >= 0.4
+    )
+    shown = opacity > 0
+    segments: list[Floats] = []
+    alphas: list[float] = []
+    for where, turn in ((shown, 0), (shown & ~(block.get("confidence", np.zeros(())) >= CONFIDENT), 90)):
+        bearing = np.radians(block["strike"][where] + turn)
+        centre = np.column_stack(grid.position(block["inline"][where], block["crossline"][where]))
+        half = 0.42 * (spacing * size).min() * np.column_stack([np.sin(bearing), np.cos(bearing)])
+        segments += list(np.stack([centre - half, centre + half], axis=1))
+        alphas += opacity[where].tolist()
+    return LineCollection(segments, colors=[(0, 0, 0, alpha) for alpha in alphas], linewidths=1.2, zorder=4)
+
+
+def strike_map(sheet: Sheet, stem: str, wells: Sequence[WellPath]) -> Picture:
+    canvas = Canvas(sheet, f"{sheet.label}: strike", wells)
+    strike = sheet.maps["strike"]
+    sure = sheet.maps.get("confidence", np.zeros(strike.shape)) >= CONFIDENT
+    canvas.paint(np.where(np.isfinite(strike), 0.0, np.nan), cmap=ListedColormap(["white"]))
+    opacity = np.where(sheet.significant, np.where(sure, 1.0, 0.4), 0.0)
+    image = canvas.paint(np.nan_to_num(strike), opacity, cmap=cm.romaO, vmin=0, vmax=180)
+    canvas.legend(image, "Strike (degrees clockwise from grid north)", ticks=range(0, 181, 30))
+    caption = "Pale colours may be 90° wrong. White is not significant, and grey is undefined."
+    return Picture(f"{stem}_strike", caption, canvas.figure)
+
+
+def rose(sheet: Sheet, stem: str) -> Picture:
+    figure, axes = new_figure(f"{sheet.label}: rose", 4.9, projection="polar")
+    axes.set(theta_zero_location="N", theta_direction=-1, yticklabels=[])
+    axes.set_xticks(np.radians(range(0, 360, 30)))
+    if dominant_strike(sheet) is None:
+        label_blank(axes, "No more is significant than noise would be")
+    else:
+        shown = sheet.significant
+        strike, edges = sheet.maps["strike"][shown], np.arange(0, 181, 10)
+        weight = sheet.maps.get("intensity", np.ones(shown.shape))[shown]
+        confidence = np.nan_to_num(sheet.maps.get("confidence", np.full(shown.shape, 0.5))[shown], nan=0.5)
+        own, other = (
+            np.histogram((strike + t + 5) % 180, edges, weights=weight * p)[0]
+            for t, p in ((0, confidence), (90, 1 - confidence))
+        )
+        for values, colour, label in ((own + other, "#b9c6d6", "If turned by 90°"), (own, "#1f4e79", "As mapped")):
+            petals = np.sqrt(np.tile(values, 2))
+            axes.bar(
+                np.radians(range(0, 360, 10)),
+                petals,
+                np.radians(10),
+                color=colour,
+                edgecolor="white",
+                label=label,
+                zorder=3,
+            )
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    caption = (
+        "The significant strikes. A petal's area is their intensity, shared between the two candidates by confidence."
+    )
+    return Picture(f"{stem}_rose", caption, figure)

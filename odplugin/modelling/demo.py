@@ -1,82 +1,106 @@
-"""The demo: model a fractured shale, run the attributes on it, and compare them with the truth."""
+"""The demo: model a fractured shale, run the attributes on it, and report them beside the truth."""
 
+import subprocess
+import sys
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.axes import axis_difference
 from odplugin.formats.atomic import OutputFolder
-from odplugin.maps.extract import along_horizon
-from odplugin.maps.fracture_map import draw_fracture_map
-from odplugin.modelling.model_file import Model, read_model
+from odplugin.formats.horizon import read_horizon
+from odplugin.formats.wells import WellPath
+from odplugin.maps.extract import Extraction, Sheet, extract, open_results
+from odplugin.maps.report import Contents, write_report
+from odplugin.modelling.model_file import read_model
 from odplugin.modelling.stacks import true_answers, write_model
 from odplugin.reporting import Reporter
-from odplugin.volumes.run import Request, run
+from odplugin.volumes.workers import in_threads
 
 MODEL = Path(__file__).with_name("demo.toml")
 
-_SHOWN = ("intensity", "strike", "strike_error", "confidence", "significance")
 _SHALE = 1
 _INSIDE = 20.0  # ms below the top, where a layer's own properties are read
+_COMMON = "intensity,strike,strike_error,confidence,significance"
+_KNOWN = ("fluid=wet", "rock=stacks/rock.toml")
+_LAYER = ("velocity=stacks/velocity.sgy", "top=stacks/horizons/shale.dat", "base=stacks/horizons/floor.dat")
+
+#: For each attribute its settings, and the output that measures how strong the fractures are.
+_RUNS = {
+    "ruger": ((*_KNOWN, "window=16"), "gradient_aniso"),
+    "hti_fourier": ((*_KNOWN, "window=16"), "crack_density"),
+    "ortho_fourier": ((*_KNOWN, "window=16"), "crack_density"),
+    "ellipse": ((*_KNOWN, "stepout=1"), "crack_density"),
+    "delta": (_LAYER, "delta"),
+    "layer_inversion": ((*_KNOWN, "wavelet=ricker:30", "flatten=yes", "stepout=1"), "weakness_tangential"),
+}
+#: Attributes that share compiled loops run one after another, and the two groups side by side.
+_GROUPS = (("ruger", "hti_fourier", "ortho_fourier", "ellipse"), ("delta", "layer_inversion"))
+_IN_LAYER = _GROUPS[1]
 
 
 def run_demo(folder: Path, overwrite: bool, reporter: Reporter) -> tuple[list[tuple[str, ...]], Path]:
-    """Returns a table of the errors, and the picture."""
-    stacks = folder / "stacks"
-    known = {"window": "16", "fluid": "wet", "rock": str(stacks / "rock.toml")}
-    layer = {"top": "horizons/shale.dat", "base": "horizons/floor.dat", "velocity": "velocity.sgy"}
-    runs = {
-        "ruger": (known, ("intercept", "gradient_aniso")),
-        "hti_fourier": (known, ("crack_density", "fluid_indicator")),
-        "ortho_fourier": (known, ("crack_density", "r2_star")),
-        "delta": ({name: str(stacks / file) for name, file in layer.items()}, ("delta",)),
-    }
+    """Returns a table of the errors, and the report."""
     model = read_model(MODEL)
-    truth = true_answers(model, _SHALE)
-    with OutputFolder(folder, ["model.toml", "map.png"], overwrite) as files:
+    with OutputFolder(folder, ["model.toml"], overwrite) as files:
         files.write_text("model.toml", MODEL.read_text(encoding="utf-8"))
-        write_model(model, stacks, overwrite, reporter)
-        found = {}
-        for name, (settings, own) in runs.items():
-            outputs = (*_SHOWN, *own)
-            run(Request(name, stacks, folder / name, settings, outputs, overwrite=overwrite), _Quiet(reporter))
-            found[name] = along_horizon(folder / name, outputs, truth["top"] + (_INSIDE if name == "delta" else 0))
-        _draw(model, truth, found).savefig(files.draft("map.png"), format="png", dpi=110)
-    header = ("attribute", "strike, median", "within 5°", "off by 90°", "strength, median")
-    return [header, *((name, *_errors(values, truth)) for name, values in found.items())], folder / "map.png"
-
-
-class _Quiet(Reporter):
-    """Shows progress and keeps the notes to the run's record."""
-
-    def __init__(self, outer: Reporter) -> None:
-        super().__init__()
-        self.stage = outer.stage  # type: ignore[method-assign]
-
-
-def _errors(values: Mapping[str, Floats], truth: Mapping[str, Floats]) -> tuple[str, ...]:
-    fractured = truth["crack_density"] >= 0.03
-    miss = np.abs(axis_difference(values["strike"], truth["strike"]))[fractured]
-    strength = ""
-    for name in values.keys() & {"crack_density", "delta"}:
-        strength = f"{np.nanmedian(np.abs(values[name][fractured] / truth[name][fractured] - 1)):.0%} in {name}"
-    return f"{np.nanmedian(miss):.1f}°", f"{np.mean(miss <= 5):.0%}", f"{np.mean(miss > 45):.1%}", strength
-
-
-def _draw(model: Model, truth: Mapping[str, Floats], found: Mapping[str, Mapping[str, Floats]]) -> Figure:
-    density = truth["crack_density"]
-    certain = {"significance": 1.0 * (density > 0.005), "confidence": np.ones(density.size)}
-    panels = {"Synthetic truth": {"intensity": density, "strike": truth["strike"]} | certain, **found}
-    figure = Figure(figsize=(17, 5 * -(-len(panels) // 3)), layout="constrained")
-    figure.suptitle("Fractures in a synthetic shale. Bars lie along the strike, where it is significant.")
-    x, y = model.bins.positions.reshape(2, *model.bins.shape)
-    for at, (name, values) in enumerate(panels.items()):
-        axes = figure.add_subplot(-(-len(panels) // 3), 3, at + 1, title=name)
-        maps = {key: column.reshape(x.shape) for key, column in values.items()}
-        draw_fracture_map(
-            axes, x, y, maps, "crack density" if at == 0 else "|δ(v)|" if name == "delta" else "intensity"
+        write_model(model, folder / "stacks", overwrite, reporter)
+        with reporter.stage("Running the six attributes; the first time takes longest", len(_GROUPS)) as advance:
+            for _ in in_threads(lambda names: list(map(partial(_run, folder, overwrite), names)), _GROUPS):
+                advance(1)
+        true = {name: values.reshape(model.bins.shape) for name, values in true_answers(model, _SHALE).items()}
+        density, top = true["crack_density"], read_horizon(folder / "stacks" / "horizons" / "shale.dat")
+        maps = {"intensity": density, "strike": true["strike"], "significance": 1.0 * (density > 0.005)}
+        truth = Sheet(
+            "Synthetic truth",
+            model.bins,
+            maps | {"confidence": 1 + 0 * density},
+            true["top"],
+            units={"intensity": "crack density"},
         )
-    return figure
+        with open_results([folder / name for name in _RUNS], reporter) as results:
+            sheets = [
+                extract(result, name, Extraction(top, shift=_INSIDE * (name in _IN_LAYER)), reporter)
+                for name, result in zip(_RUNS, results, strict=True)
+            ]
+            rows: list[tuple[str, ...]] = [
+                ("attribute", "strike, median", "within 5°", "off by 90°", "strength, median")
+            ]
+            rows += [_errors(sheet, true) for sheet in sheets]
+            wells = [WellPath("Synthetic-1", np.array([[109.0, 110, 117], [223, 221, 211]]), by_bin=True)]
+            tables = {"Errors against the synthetic truth, where crack density is 0.03 or more": rows}
+            contents = Contents("Fractures in a synthetic shale", sheets, wells, [], truth, dict(tables))
+            return rows, write_report(contents, folder / "maps", overwrite, [], reporter)
+
+
+def _run(folder: Path, overwrite: bool, name: str) -> None:
+    """As a user would, in a process of its own: loops compile on one core per process."""
+    settings, strength = _RUNS[name]
+    arguments = [
+        "run",
+        name,
+        "stacks",
+        "--out",
+        name,
+        "--outputs",
+        f"{_COMMON},{strength}",
+        *["--overwrite"] * overwrite,
+    ]
+    arguments += [f"--set={setting}" for setting in settings]
+    done = subprocess.run(
+        [sys.executable, "-P", "-m", "odplugin", *arguments], cwd=folder, capture_output=True, check=False
+    )
+    if done.returncode:
+        raise InputError(f"In {folder}, {name} failed. {done.stderr.decode(errors='replace').strip()}")
+
+
+def _errors(sheet: Sheet, true: Mapping[str, Floats]) -> tuple[str, ...]:
+    fractured, name = true["crack_density"] >= 0.03, _RUNS[sheet.label][1]
+    miss = np.abs(axis_difference(sheet.maps["strike"], true["strike"]))[fractured]
+    strength = np.nanmedian(np.abs(sheet.maps[name][fractured] / true[name][fractured] - 1))
+    shares = (f"{np.mean(miss <= 5):.0%}", f"{np.mean(miss > 45):.1%}")
+    return sheet.label, f"{np.nanmedian(miss):.1f}°", *shares, f"{strength:.0%} in {name}"

@@ -96,7 +96,10 @@ def _headers(file: SegyFile) -> Iterator[str]:
         roles += [f"looks like {name}" for name, place in found.items() if place == field]
         yield f"  {field!s:14}{numbers.min():>12} to {numbers.max():<12}{', '.join(roles)}".rstrip()
     changes = [f"--header {name}={place.byte}" for name, place in found.items() if place.byte != file.fields[name].byte]
-    if changes:
+    if lines and (lines[0].byte, lines[1].byte) == (9, 13):
+        yield "Bytes 9 and 13 usually hold shot and channel, so these may be shot gathers without geometry."
+        yield f"If they are a stack's bin numbers, use: {' '.join(changes)}"
+    elif changes:
         yield f"These options look right for this file: {' '.join(changes)}"
     elif found:
         yield "The header bytes in use look right."

@@ -1,0 +1,123 @@
+"""The pictures that show the data behind a map: a section, and the fit in one bin."""
+
+from contextlib import suppress
+
+import numpy as np
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from azifrac import InputError, Layout
+from azifrac.amplitude.models import nine_weight_model, ruger_model
+from azifrac.arrays import Integers
+from azifrac.moveout.flatten import Flattener
+from azifrac.moveout.shifts import ShiftEstimator
+from odplugin.formats.segy.index import bin_keys
+from odplugin.maps.canvas import HALO, Picture, label_blank, new_figure
+from odplugin.maps.extract import SIGNIFICANT, Result, Sheet
+from odplugin.maps.fracture_map import INTENSITY
+from odplugin.maps.stacks import SourceStacks
+
+_AROUND = 150.0  # ms shown above and below what was mapped
+
+
+def section(sheet: Sheet, result: Result, stem: str, inline: int) -> Picture:
+    """Intensity, where it is significant, over the near stack."""
+    figure, axes = new_figure(f"{sheet.label}: inline {inline}", 4.6)
+    (inlines, crosslines), sampling = sheet.tile.lines(), result.sampling
+    keys, row = bin_keys(inline, crosslines), int(np.abs(inlines - inline).argmin())
+    sides = (crosslines[0] - sheet.bins.steps[1] / 2, crosslines[-1] + sheet.bins.steps[1] / 2)
+    caption = (
+        "Significant intensity in colour, over the nearest angle's stack in grey. The dashed line is what was mapped."
+    )
+    try:
+        stacks = SourceStacks(result)
+        data, own = stacks.read(stacks.layout.within(0, stacks.layout.angle.min() + 1)[:4], keys)
+        mean = np.nansum(data, axis=0) / np.maximum(np.isfinite(data).sum(axis=0), 1)
+        clip, ends = float(np.quantile(np.abs(mean), 0.995)) or 1.0, (own.end + own.step / 2, own.start - own.step / 2)
+        axes.imshow(mean.T, "Greys", vmin=-clip, vmax=clip, extent=(*sides, *ends), aspect="auto")
+    except InputError as error:
+        caption = f"Significant intensity. {error}"
+    numbers = result.bins.find(keys)
+    intensity = result.read("intensity", numbers)
+    shown = np.isfinite(intensity) & (
+        result.read("significance", numbers) >= SIGNIFICANT if "significance" in result.files else True
+    )
+    highest = (float(np.quantile(intensity[shown], 0.99)) if shown.any() else 0.0) or 1.0
+    ends = (sampling.end + sampling.step / 2, sampling.start - sampling.step / 2)
+    style = {"vmin": 0, "vmax": highest, "aspect": "auto", "interpolation": "nearest"}
+    opacity = 0.85 * shown * np.clip(3 * np.nan_to_num(intensity) / highest, 0, 1)
+    image = axes.imshow(np.nan_to_num(intensity).T, INTENSITY, extent=(*sides, *ends), alpha=opacity.T, **style)  # type: ignore[arg-type]
+    figure.colorbar(
+        image, label=f"Intensity ({sheet.units.get('intensity') or 'no unit'})", location="bottom", aspect=32
+    ).ax.locator_params(nbins=5)
+    surfaces = np.array([surface[row] for surface in (sheet.top, sheet.base) if surface is not None])
+    for surface in surfaces:
+        axes.plot(crosslines, surface, "--", color="#0b3d91", linewidth=1, path_effects=HALO)
+    if np.isfinite(surfaces).any():
+        ends = (min(np.nanmax(surfaces) + _AROUND, ends[0]), max(np.nanmin(surfaces) - _AROUND, ends[1]))
+    axes.set(xlim=sides, ylim=ends, xlabel="Crossline", ylabel="Depth" if sampling.depth else "Two-way time (ms)")
+    axes.locator_params("x", integer=True)
+    return Picture(f"{stem}_section", caption, figure)
+
+
+def fit_in_bin(result: Result, label: str, stem: str, inline: int, crossline: int, time: float) -> Picture:
+    """Amplitude against azimuth at each angle, with the curves of a plain fit to that one sample."""
+    time = result.sampling.start + result.sampling.step * round((time - result.sampling.start) / result.sampling.step)
+    figure, axes = new_figure(
+        f"{label}: bin {inline}/{crossline} at {time:g}{'' if result.sampling.depth else ' ms'}", 4.9
+    )
+    axes.set(
+        xlabel="Azimuth (degrees clockwise from grid north)",
+        ylabel="Amplitude",
+        xlim=(-5, 185),
+        xticks=range(0, 181, 30),
+    )
+    caption = "Dots are the stacks and lines the fit. A cross on a line is a missing stack."
+    key = bin_keys(inline, [crossline])
+    try:
+        caption += _draw_fit(axes, result, key, time)
+    except InputError as error:
+        label_blank(axes, str(error)[:70])
+    at = result.sampling.between(time, time)
+    if (
+        at
+        and "strike" in result.files
+        and np.isfinite(strike := result.read("strike", result.bins.find(key))[0, at[0]])
+    ):
+        axes.axvline(strike, color="black", linestyle=":", label=f"Strike, {strike:.0f}°")
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    return Picture(f"{stem}_fit_{inline}_{crossline}_{time:g}".replace(".", "p"), caption, figure)
+
+
+def _draw_fit(axes: Axes, result: Result, key: Integers, time: float) -> str:
+    stacks, settings = SourceStacks(result), result.record.get("settings", {})
+    layout = stacks.layout.select(
+        rows := stacks.layout.within(settings.get("min_angle", 0), settings.get("max_angle", 90))
+    )
+    data, sampling = stacks.read(rows, key)
+    everything, remark = np.arange(rows.size), ""
+    if settings.get("flatten") == "yes":
+        data, remark = (
+            Flattener(ShiftEstimator(layout, everything, sampling.step))(data[:, None], sampling.start)[:, 0],
+            " The stacks are flattened.",
+        )
+    if not (at := sampling.between(time, time)) or np.isnan(values := data[:, 0, at[0]]).all():
+        raise InputError("No stack is live here.")
+    make = ruger_model if result.record["attribute"] in ("ruger", "ellipse") else nine_weight_model
+    model = make(layout, everything)
+    fit = model.fit(np.ascontiguousarray(values[:, None]))
+    colours = ScalarMappable(Normalize(layout.angle.min() - 1, layout.angle.max() + 6), cm.batlow)
+    azimuths, determined = np.linspace(0, 180, 91), fit.variance[model.system.first_pair, 0] > 0
+    for angle in np.unique(layout.angle.round()) if determined else ():
+        own = np.abs(layout.angle - angle).argmin()
+        with suppress(InputError):  # a layout refuses angles so small that they look like radians
+            ring = Layout(azimuths, layout.angle[own], layout.azimuth_width[own], layout.angle_width[own])
+            axes.plot(azimuths, make(ring, np.arange(91)).system.design @ fit.terms[:, 0], color=colours.to_rgba(angle))
+    missing, turned = np.isnan(values), layout.azimuth % 180
+    axes.scatter(turned, values, c=colours.to_rgba(layout.angle), s=18, zorder=3)
+    expected = model.system.design @ fit.terms[:, 0]
+    axes.scatter(turned[missing], expected[missing], marker="x", color="#d55e00", s=40, zorder=4)
+    axes.figure.colorbar(colours, ax=axes, label="Incidence angle (degrees)", location="bottom", aspect=32)
+    return remark if determined else " Too few stacks are live for a fit."

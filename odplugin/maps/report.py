@@ -1,0 +1,194 @@
+"""``azifrac map``: the pictures, the tables and the report that holds them."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from azifrac import InputError
+from odplugin.formats.atomic import OutputFolder
+from odplugin.formats.horizon_table import format_horizon
+from odplugin.formats.segy.index import bin_keys
+from odplugin.formats.wells import WellPath
+from odplugin.maps import comparison, details
+from odplugin.maps.canvas import DPI, Picture
+from odplugin.maps.extract import Result, Sheet
+from odplugin.maps.fracture_map import dominant_strike, fracture_map, rose, strike_map
+from odplugin.maps.page import Page
+from odplugin.reporting import Reporter
+from odplugin.version import VERSION
+
+REPORT = "report.html"
+
+Probe = tuple[int, int, float | None]  # inline, crossline and perhaps a time
+
+
+@dataclass
+class Contents:
+    """What a report shows. ``truth``, for synthetic data, stands first, and the methods are compared with it."""
+
+    title: str
+    sheets: list[Sheet]
+    wells: Sequence[WellPath] = ()
+    probes: Sequence[Probe] = ()
+    truth: Sheet | None = None
+    tables: dict[str, Sequence[Sequence[object]]] = field(default_factory=dict)
+
+
+def labels_for(results: Sequence[Result]) -> list[str]:
+    """Each result's attribute, with its folder's name or its number where that alone is not distinct."""
+    names = [str(result.record["attribute"]) for result in results]
+    labels = [
+        f"{n} ({r.folder.resolve().name})" if names.count(n) > 1 else n for n, r in zip(names, results, strict=True)
+    ]
+    return [f"{label} {at + 1}" if labels.count(label) > 1 else label for at, label in enumerate(labels)]
+
+
+def summary_rows(sheets: Sequence[Sheet]) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = [("Method", "Dominant strike ± spread", "Confidence", "Significant bins")]
+    for sheet in sheets:
+        if found := dominant_strike(sheet):
+            rows.append((sheet.label, str(found), f"{found.confidence:.2f}", f"{found.share:.0%}"))
+        else:
+            rows.append((sheet.label, "None beyond noise" if "strike" in sheet.maps else "Not computed", "", ""))
+    return rows
+
+
+def write_report(contents: Contents, out: Path, overwrite: bool, inputs: Iterable[Path], reporter: Reporter) -> Path:
+    sheets, page, files = contents.sheets, Page(contents.title), dict[str, bytes]()
+    OutputFolder(out, [REPORT], overwrite)  # refuse before the drawing, if it comes to that
+    stems = [re.sub(r"[^a-z0-9]+", "_", sheet.label.lower()).strip("_")[:60] for sheet in sheets]
+    stems = [f"{stem}_{at + 1}" if stems.count(stem) > 1 or not stem else stem for at, stem in enumerate(stems)]
+    _check_together(sheets, contents.probes)
+
+    def show(pictures: Iterable[Picture]) -> None:
+        drawn = [(picture, _png(picture)) for picture in pictures]
+        files.update({f"{picture.name}.png": png for picture, png in drawn})
+        page.figures((png, picture.figure.get_suptitle(), picture.caption) for picture, png in drawn)
+
+    page.paragraph(f"Strikes are degrees clockwise from grid north. Made by azifrac {VERSION}.")
+    page.table(summary_rows(([contents.truth] if contents.truth else []) + sheets))
+    page.notes(reporter.notes)
+    for heading, rows in contents.tables.items():
+        page.heading(heading)
+        page.table(rows)
+    with reporter.stage("Drawing", len(sheets) + 2) as advance:
+        page.heading("Fracture maps")
+        shown = [*([(contents.truth, "truth")] if contents.truth else []), *zip(sheets, stems, strict=True)]
+        show(fracture_map(sheet, stem, contents.wells) for sheet, stem in shown)
+        advance(1)
+        with_strike = [(sheet, stem) for sheet, stem in shown if "strike" in sheet.maps]
+        if len(with_strike) > 1:
+            page.heading("Where the methods agree")
+            pairs = [comparison.agreement_map(with_strike[0][0], *other, contents.wells) for other in with_strike[1:]]
+            show([*pairs, *_combined(sheets, contents.wells)])
+        advance(1)
+        for sheet, stem in zip(sheets, stems, strict=True):
+            page.heading(sheet.label)
+            show(_pictures_of(sheet, stem, contents))
+            files[f"{stem}.dat"] = _horizon_data(sheet).encode()
+            if sheet.result:
+                _describe_run(page, sheet.result)
+            advance(1)
+    files[REPORT] = page.html().encode("utf-8", "replace")
+    with OutputFolder(out, files, overwrite, inputs) as folder:
+        for name, content in files.items():
+            folder.draft(name).write_bytes(content)
+    return out / REPORT
+
+
+def _check_together(sheets: Sequence[Sheet], probes: Sequence[Probe]) -> None:
+    first = sheets[0]
+    for sheet in sheets[1:]:
+        shared = np.flatnonzero(first.bins.find(sheet.bins.keys) >= 0)[:1000]
+        apart = np.hypot(
+            *(sheet.bins.positions[:, shared] - first.bins.positions[:, first.bins.find(sheet.bins.keys[shared])])
+        )
+        if not shared.size or (first.bins.grid and sheet.bins.grid and np.median(apart) > 50):
+            raise InputError(
+                f"{sheet.label} ({sheet.bins}) and {first.label} ({first.bins}) lie apart. Map each on its own."
+            )
+    for inline, crossline, _ in probes:
+        if all(sheet.bins.find(bin_keys(inline, [crossline]))[0] < 0 for sheet in sheets):
+            raise InputError(f"--bin {inline}/{crossline} has no trace. The results have {first.bins}.")
+
+
+def _combined(sheets: Sequence[Sheet], wells: Sequence[WellPath]) -> list[Picture]:
+    usable = [sheet for sheet in sheets if sheet.maps.keys() >= {"intensity", "strike"}]
+    amplitude = [sheet for sheet in usable if sheet.units["intensity"] == "amplitude"]
+    moveout = [sheet for sheet in usable if sheet.result and sheet.result.record["attribute"] == "delta"]
+    return [comparison.combined_map(amplitude[0], moveout[0], wells)] if amplitude and moveout else []
+
+
+def _pictures_of(sheet: Sheet, stem: str, contents: Contents) -> list[Picture]:
+    pictures = [strike_map(sheet, stem, contents.wells), rose(sheet, stem)] if "strike" in sheet.maps else []
+    if not (result := sheet.result) or "intensity" not in sheet.maps:
+        return pictures
+    inlines, crosslines = sheet.tile.lines()
+    strength = np.nan_to_num(sheet.maps["intensity"], nan=-1.0) * np.where(sheet.significant, 1, 1e-6)
+    i, x = np.unravel_index(strength.argmax(), strength.shape)
+    probes = [p for p in contents.probes if p[0] in inlines and p[1] in crosslines] or [
+        (int(inlines[i]), int(crosslines[x]), None)
+    ]
+    pictures.append(details.section(sheet, result, stem, probes[0][0]))
+    if contents.probes or result.record["attribute"] not in ("delta", "layer_inversion"):
+        for inline, crossline, given in probes:
+            time = _strongest_time(sheet, result, inline, crossline) if given is None else given
+            if np.isfinite(time):
+                pictures.append(details.fit_in_bin(result, sheet.label, stem, inline, crossline, time))
+    return pictures
+
+
+def _strongest_time(sheet: Sheet, result: Result, inline: int, crossline: int) -> float:
+    """The horizon's time in a bin or, in an interval, that of the greatest intensity."""
+    cell = tuple(
+        np.flatnonzero(lines == n)[0] for lines, n in zip(sheet.tile.lines(), (inline, crossline), strict=True)
+    )
+    top = float(sheet.top[cell])
+    if (
+        sheet.base is None
+        or not sheet.base[cell] >= top
+        or not (samples := result.sampling.between(top, sheet.base[cell]))
+    ):
+        return top
+    trace = result.read("intensity", result.bins.find(bin_keys(inline, [crossline])))[0, samples.start : samples.stop]
+    return float(result.sampling.times()[samples[np.nan_to_num(trace).argmax()]])
+
+
+def _horizon_data(sheet: Sheet) -> str:
+    place = sheet.bins.header_values(np.arange(len(sheet.bins)))
+    cells = tuple(
+        np.searchsorted(lines, place[n]) for lines, n in zip(sheet.tile.lines(), ("inline", "crossline"), strict=True)
+    )
+    picked = np.isfinite(sheet.top[cells])
+    data = {name: values[cells][picked] for name, values in sheet.maps.items()}
+    return format_horizon({name: column[picked] for name, column in place.items()}, sheet.top[cells][picked], data)
+
+
+def _describe_run(page: Page, result: Result) -> None:
+    record = result.record
+    settings = record.get("settings")
+    pairs = [
+        (name, value) for name, value in (settings.items() if isinstance(settings, dict) else ()) if value is not None
+    ]
+    pairs += [
+        ("stacks", record.get("table", "")),
+        ("volumes", result.folder.resolve()),
+        ("azifrac", record.get("version", "")),
+    ]
+    page.details("Settings", pairs)
+    page.notes(record["notes"] if isinstance(record.get("notes"), list) else [])
+
+
+def _png(picture: Picture) -> bytes:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a well's name may be in a script that the font lacks
+        picture.figure.savefig(
+            image, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+        )
+    return image.getvalue()
