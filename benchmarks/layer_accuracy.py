@@ -1,7 +1,12 @@
 """How well ``ellipse`` and ``layer_inversion`` recover cracks from synthetic exact reflectivity."""
 
+import os
+import subprocess
+import sys
 import tempfile
+import time
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +22,7 @@ TIMES = STEP * np.arange(200)
 WOODFORD = {"calcite": 0.018, "clay": 0.338, "quartz": 0.532, "pyrite": 0.053, "kerogen": 0.059}
 
 
-def layered(rocks, fluid, layers, level=0.5, band_limited=False, seed=0, crack_density=0.08):
+def layered(rocks, fluid, layers, level=0.5, band_limited=False, seed=0, crack_density=0.08, frequency=30):
     """Noisy stacks of 3 × 3 bins for reservoirs ``(top, base, strike)``, and the true δN, δT and strike by sample."""
     weaknesses = hudson_weaknesses(rocks.reservoir, crack_density, fluid)
     truth, media = np.full((3, TIMES.size), [[0.0], [0.0], [np.nan]]), {0.0: (rocks.cap.stiffness(), rocks.cap.density)}
@@ -29,19 +34,19 @@ def layered(rocks, fluid, layers, level=0.5, band_limited=False, seed=0, crack_d
         truth[:, (top <= TIMES) & (base > TIMES)] = [[weaknesses[0]], [weaknesses[1]], [strike]]
     times = sorted(media)
     events = [
-        (exact_reflectivity(*media[above], *media[time], WIDE.angle, WIDE.azimuth).real, np.array(time))
-        for above, time in pairwise(times)
+        (exact_reflectivity(*media[above], *media[at], WIDE.angle, WIDE.azimuth).real, np.array(at))
+        for above, at in pairwise(times)
     ]
     scale = level * azimuthal_rms(events[0][0][:, None])[0]
     random = np.random.default_rng(seed)
     extra = scale * noise(random, (len(WIDE), 3, 3, TIMES.size), STEP if band_limited else None)
-    return render_events(events, TIMES, 30)[:, None, None] + extra, truth
+    return render_events(events, TIMES, frequency)[:, None, None] + extra, truth
 
 
 def score(data, truth, **settings):
     """In the middle bin: correlation with δT, its level over the truth, and the share of strikes within 5°."""
     found = compute("layer_inversion", data, stepout=1, **({"wavelet": "ricker:30"} | settings))
-    weakness, inside = found["weakness_tangential"][1, 1], truth[1] > 0
+    weakness, inside = np.nan_to_num(found["weakness_tangential"][1, 1]), truth[1] > 0
     correlation = np.corrcoef(weakness, truth[1])[0, 1] if np.ptp(weakness) else 0.0
     within = np.mean(strike_miss(found["strike"][1, 1], truth[2])[inside] <= 5)
     return correlation, weakness[inside].mean() / truth[1][inside].mean(), within
@@ -51,6 +56,44 @@ def woodford():
     minerals, fractions = [MINERALS[name] for name in WOODFORD], np.array(list(WOODFORD.values()))
     porosity = porosity_from_density(2450, minerals, fractions, PORE_FLUIDS["gas"])
     return mixed_rock(minerals, fractions, porosity, PORE_FLUIDS["gas"])
+
+
+def seconds_to_invert(samples, side=24):
+    """Seconds that ``azifrac run`` takes for one trace, and then for the rest, with a layer every 200 ms."""
+    end = STEP * (samples - 1)
+    lines = [
+        f"survey = {{inlines = [1, {side}], crosslines = [1, {side}], time = [0, {end}], sample_step = {STEP}}}",
+        f"stacks = {{sectors = 12, angles = {np.unique(WIDE.angle).tolist()}}}",
+        'seismic = {wavelet = "ricker:30", noise = 0.002, seed = 1}',
+        "[[layer]]\nvp = 3800\nvs = 1900\ndensity = 2450",
+    ]
+    for top in range(80, int(end) - 80, 200):
+        lines += [
+            f"[[layer]]\ntop = {top}\nvp = 4500\nvs = 2400\ndensity = 2600",
+            'fluid = "wet"\ncrack_density = 0.08\nstrike = 35',
+            f"[[layer]]\ntop = {top + 40}\nvp = 3800\nvs = 1900\ndensity = 2450",
+        ]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.toml").write_text("\n".join(lines), encoding="utf-8")
+        run = "run layer_inversion stacks --out out --set wavelet=ricker:30 --set stepout=1"
+        seconds = []
+        for command in ("model model.toml --out stacks", f"{run} --inlines 1:1 --crosslines 1:1", f"{run} --overwrite"):
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "odplugin", *command.split()], cwd=folder, check=True, capture_output=True
+            )
+            seconds.append(time.perf_counter() - start)
+    return seconds[1], seconds[2] - seconds[1]
+
+
+def print_speed(side=24):
+    seconds = {samples: seconds_to_invert(samples, side) for samples in (500, 2000)}
+    rows = [
+        [str(samples), f"{start:.1f}", f"{side**2 / rest:.0f}", f"{rest / seconds[500][1]:.1f}"]
+        for samples, (start, rest) in seconds.items()
+    ]
+    title = f"layer_inversion through azifrac run: {side**2} traces of 84 stacks, stepout=1, {os.cpu_count()} cores"
+    print_table(title, ["Samples", "Start-up, s", "Traces a second after it", "Time over that for 500"], rows)
 
 
 def main():
@@ -103,6 +146,7 @@ def main():
     print_table(
         "The Woodford shale from its minerals, gas and a density of 2450 kg/m3", ["", "Vp", "Vs", "Porosity"], rows
     )
+    print_speed()
 
 
 if __name__ == "__main__":

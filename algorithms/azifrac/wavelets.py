@@ -47,6 +47,11 @@ class Wavelets:
         """The wavelet of each stack, linear in angle between those given."""
         values = self.resampled(sample_step)
         angles = np.unique(angle) if self.angles is None else self.angles
+        if sample_step * np.sum(values**2) < 0.9 * (self.step or sample_step) * np.sum(self.values**2):
+            raise InputError(
+                f"wavelet has frequencies that samples {sample_step:g} ms apart cannot carry. "
+                "Check its frequency, or the unit of its times."
+            )
         if len(values) == 1:
             return np.repeat(values, angle.size, axis=0)
         if len(values) != angles.size:

@@ -7,7 +7,7 @@ from azifrac import InputError
 from azifrac.amplitude.method import Options
 from azifrac.amplitude.pooling import Pool
 from azifrac.arrays import Floats
-from azifrac.layers.inversion import Blocky, LayerInversion
+from azifrac.layers.inversion import DYNAMIC_RANGE, Blocky, LayerInversion
 from azifrac_attributes import amplitude, common
 from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl
 
@@ -64,6 +64,11 @@ def azifrac_prepare(job: Job) -> Plan:
     inversion = LayerInversion(job.layout, options, wavelets, job.sample_step, prior)
     if not inversion.seen[:4].all() or len(rows) <= inversion.model.supported.sum():
         raise InputError("too few stacks: it needs two angles with three azimuths each, and a stack to spare.")
+    if (imbalance := inversion.weaknesses.imbalance) > 0.5 / DYNAMIC_RANGE:
+        notes.append(
+            f"In these rocks the response can be {imbalance:.0f} times stronger at one side of the reservoir than at "
+            "the other, so layers may be missed. A lower max_angle narrows the gap; hti_fourier needs only one side."
+        )
     if wavelets is None:
         notes.append("The wavelet is estimated, so the weaknesses carry the data's scale, and its polarity is unknown.")
     return Plan((amplitude.prepare_flattening(job, rows), inversion), None, settings["stepout"], notes=notes)

@@ -12,17 +12,19 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from azifrac.amplitude.axis import fit_axis, response_along
+from azifrac.amplitude.coverage import angle_groups
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.method import Options
 from azifrac.amplitude.models import level_model, nine_weight_model
 from azifrac.amplitude.resolver import choose_strike
-from azifrac.arrays import Core, Floats, Integers
+from azifrac.arrays import Booleans, Core, Floats, Integers
+from azifrac.compiled import kernel
 from azifrac.fitting.linear import Fit
 from azifrac.fitting.statistics import paired_significance, student_factor
-from azifrac.layers.blocks import close_layers, find_interfaces, level_weights
+from azifrac.layers.blocks import close_layers, find_interfaces, level_weights, shifted_spikes
 from azifrac.layers.weaknesses import LayerWeaknesses
 from azifrac.layout import Layout
 from azifrac.wavelets import estimated_wavelet
@@ -58,6 +60,8 @@ class LayerInversion:
         self.used, self.options, self.wavelets = layout.select(options.rows), options, wavelets
         self.sample_step, self.prior = sample_step, prior
         rows = np.arange(len(self.used))
+        _, same, counts = np.unique(np.round(self.used.angle), return_inverse=True, return_counts=True)
+        self.groups = same if counts.min() >= 3 else angle_groups(self.used)
         self.trend = nine_weight_model(self.used, rows)
         self.model = level_model(self.used, rows) or self.trend
         self.seen = self.model.supported[-6:]
@@ -77,7 +81,7 @@ class LayerInversion:
         """The wanted outputs in the core of whole traces, ``data[stack, inline, crossline, sample]``."""
         rim, (rows, columns, _) = self.options.pool.bins, core
         distance = np.arange(-rim, rim + 1) / (rim + 1)
-        weight = np.exp(-(distance[:, None] ** 2 + distance**2))[..., None].astype(np.float32)
+        weight = np.exp(-(distance[:, None] ** 2 + distance**2)).astype(np.float32)
         out = {
             name: np.full((rows.stop - rows.start, columns.stop - columns.start, data.shape[3]), np.nan)
             for name in wanted
@@ -92,36 +96,38 @@ class LayerInversion:
             if span.size < 8:
                 continue
             part = slice(span[0], span[-1] + 1)
-            live = ~np.isnan(around := around[..., part])
+            mean, missing = _lateral_mean(np.ascontiguousarray(around), weight, self.groups)
             with np.errstate(invalid="ignore", divide="ignore"):
-                mean = np.sum(np.where(live, around, 0) * weight, axis=(1, 2)) / np.sum(live * weight, axis=(1, 2))
-                found = self._invert(mean)
+                found = self._invert(mean[:, part], missing[:, part])
             for name in wanted:
-                out[name][i, x, part] = np.where(live[:, rim, rim].any(axis=0), found[name], np.nan)
+                out[name][i, x, span] = found[name][span - span[0]]
         return {name: values[..., core[2]] for name, values in out.items()}
 
-    def _matched(self, stacks: Floats) -> tuple[Floats, Floats, Floats]:
+    def _matched(self, values: Floats, missing: Booleans) -> tuple[Floats, Floats, Floats]:
         """The stacks shaped to one wavelet and correlated with it, that wavelet, and its autocorrelation."""
-        missing, samples = np.isnan(stacks), stacks.shape[1]
-        values = np.where(missing, 0, stacks)
-        wavelets = self.wavelets
+        samples, wavelets = values.shape[1], self.wavelets
         if wavelets is None:
             nearer = values[self.used.angle <= np.median(self.used.angle)].sum(axis=0, dtype=float)
             wavelets = estimated_wavelet(nearer, round(_ESTIMATED_HALF_LENGTH / self.sample_step))[None]
         common, half = wavelets.mean(axis=0), wavelets.shape[1] // 2
         length = fft.next_fast_len(samples + 4 * half + 1, real=True)
-        own = fft.rfft(np.roll(np.pad(wavelets, ((0, 0), (0, length - 2 * half - 1))), -half, axis=1))
+        distinct = wavelets[:1] if (wavelets == wavelets[0]).all() else wavelets
+        own = fft.rfft(np.roll(np.pad(distinct, ((0, 0), (0, length - 2 * half - 1))), -half, axis=1))
         power, energy = np.abs(own) ** 2, common @ common
         shaping = np.abs(own.mean(axis=0)) ** 2 * own.conj() / (power + 1e-5 * power.max()) / energy
         matched = fft.irfft(fft.rfft(values, length) * shaping.astype(np.complex64), length)[:, :samples]
+        if (gaps := missing & ~missing.all(axis=0)).any():
+            # Beside its gap a stack holds only part of the wavelet, and would pull against the whole ones.
+            reach = int(np.abs(np.flatnonzero(np.abs(common) > 0.2 * np.abs(common).max()) - half).max())
+            missing = missing | ndimage.maximum_filter1d(gaps, 2 * reach + 1, axis=1)
         return (
             np.where(missing, np.nan, matched).astype(np.float32),
             common,
             np.correlate(common, common, "full") / energy,
         )
 
-    def _invert(self, stacks: Floats) -> dict[str, Floats]:
-        matched, wavelet, pulse = self._matched(stacks)
+    def _invert(self, stacks: Floats, missing: Booleans) -> dict[str, Floats]:
+        matched, wavelet, pulse = self._matched(stacks, missing)
         fit, trend, samples = self.model.fit(matched), self.trend.fit(matched), stacks.shape[1]
         usable = ((fit.variance[-6:] > 0) == self.seen[:, None]).all(axis=0) & (fit.freedom > 0)
         channels = np.ascontiguousarray((self.whiten @ fit.terms[-6:]).T * usable[:, None])
@@ -137,11 +143,12 @@ class LayerInversion:
         power = np.pad(np.sum(channels**2, axis=1), pulse.size // 2)
         nearby = np.lib.stride_tricks.sliding_window_view(power, pulse.size).max(axis=1)
         floor = np.maximum(DYNAMIC_RANGE**2 * nearby, 1e-6 * power.max())
-        where, spikes = find_interfaces(
+        where, spikes, shifts = find_interfaces(
             channels, np.where(usable, np.maximum(DETECTION * variance, floor), np.inf), pulse
         )
 
-        run, slack = close_layers(where, spikes[where], variance[where], self.prior.thickest / self.sample_step)
+        thickest = self.prior.thickest / self.sample_step
+        run, slack = close_layers(where, spikes[where], variance[where], trend.terms[0][where], thickest)
         tops, members, weights = level_weights(run, variance[where], slack)
         layer = np.full(samples, tops.size)
         for number, top in enumerate(tops):
@@ -152,7 +159,7 @@ class LayerInversion:
             outputs.get("gradient_aniso", np.zeros(samples)), prepend=found.get("gradient_aniso", [0])[-1]
         )
         outputs |= {
-            "gradient_aniso": np.convolve(contrast, wavelet)[wavelet.size // 2 :][:samples],
+            "gradient_aniso": np.convolve(shifted_spikes(contrast, shifts), wavelet)[wavelet.size // 2 :][:samples],
             "misfit": fit.misfit(),
         }
         names = (*_UNDEFINED_OUTSIDE, *_ZERO_OUTSIDE, "gradient_aniso", "misfit")
@@ -195,12 +202,44 @@ class LayerInversion:
         normal, tangential = (amounts @ self.weaknesses.ends).T
         y = response.factors.T
         return {
-            "strike": strike,
-            "strike_error": np.append(error[:-1], np.nan),
-            "confidence": confidence,
+            "strike": strike + 0 * tangential,
+            "strike_error": np.append(error[:-1], np.nan) + 0 * tangential,
+            "confidence": confidence + 0 * tangential,
             "intensity": np.sqrt(np.sum(y @ self.weaknesses.metric * y, axis=1)),
-            "significance": significance,
+            "significance": significance + 0 * tangential,
             "weakness_normal": normal,
             "weakness_tangential": tangential,
             "gradient_aniso": polarity * (amounts @ self.weaknesses.responses @ self.apparent_gradient),
         }
+
+
+@kernel
+def _lateral_mean(around: Floats, weight: Floats, groups: Integers) -> tuple[Floats, Booleans]:
+    """The weighted mean over the bins of ``around[stack, inline, crossline, sample]``, and where no bin is live.
+
+    The mean over azimuth of each group of angles is averaged apart from the rest, and stands in for what is missing.
+    Otherwise a gap in one sector would turn dip, or the ringing of a filter at a mute, into anisotropy.
+    """
+    stacks, rows, columns, samples = around.shape
+    rest, count = np.zeros((stacks, samples), np.float32), np.zeros((stacks, samples), np.float32)
+    level, cover = np.zeros((groups.max() + 1, samples), np.float32), np.zeros((groups.max() + 1, samples), np.float32)
+    own, live, zero = np.empty_like(level), np.empty_like(level), np.float32(0.0)
+    for i, x in np.ndindex(rows, columns):
+        own.fill(0.0)
+        live.fill(0.0)
+        for k in range(stacks):
+            trace, total, number = around[k, i, x], own[groups[k]], live[groups[k]]
+            for j in range(samples):
+                total[j] += trace[j] if trace[j] == trace[j] else zero
+                number[j] += np.float32(trace[j] == trace[j])
+        own /= np.maximum(live, np.float32(1.0))
+        share = weight[i, x]
+        level += share * own
+        cover += share * np.minimum(live, np.float32(1.0))
+        for k in range(stacks):
+            trace, mean, total, number = around[k, i, x], own[groups[k]], rest[k], count[k]
+            for j in range(samples):
+                total[j] += share * (trace[j] - mean[j]) if trace[j] == trace[j] else zero
+                number[j] += share if trace[j] == trace[j] else zero
+    tiny = np.float32(1e-6)
+    return rest / np.maximum(count, tiny) + (level / np.maximum(cover, tiny))[groups], count == 0

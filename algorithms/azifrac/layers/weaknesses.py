@@ -18,6 +18,9 @@ from azifrac.reflectivity.linear import weakness_response
 #: What the kernels do not capture, as a share of the response.
 KERNEL_ERROR = 0.05
 
+#: The χ² beyond which no cracks explain a response. In clean data some 40 % of its power is then left over.
+UNEXPLAINED = 150.0
+
 _TAILS, _USUAL_CRACKS = 10.0, 0.07
 
 
@@ -31,20 +34,27 @@ class LayerWeaknesses:
         #: The pairs (δN, δT) at the two ends of what cracks can be, and the response to each.
         self.ends = np.array([[0.0, 1.0], [(3 - 2 * g) / (4 * g * (1 - g)), 1.0]])
         self.responses = self.ends @ weakness_response(g).T
+        imbalance = np.ones(2)
         if priors.rock:
             cases = [cracked(priors.rock, _USUAL_CRACKS, openness, "top") for openness in (0, 1)]
             exact = exact_responses(cases, layout)
             self.ends = np.array([[case.normal / case.tangential, 1.0] for case in cases])
             self.responses = exact[:, 1:] / cases[0].tangential
             self.hard = self.hard or float(np.sign(exact[int(priors.fluid == "dry"), 0]))
+            bases = exact_responses([case._replace(interface="base") for case in cases], layout)[:, 1:]
+            top, base = (np.sqrt(np.sum(y @ self.metric * y, axis=1)) for y in (exact[:, 1:], bases))
+            imbalance = np.maximum(base / top, top / base)
         kept = {"wet": [0], "dry": [1]}.get(priors.fluid, [0, 1])
         self.ends, self.responses = self.ends[kept], self.responses[kept]
+        #: How many times stronger the response is at one side of the reservoir than at the other.
+        self.imbalance = float(imbalance[kept].max())
 
     def __call__(self, response: Response, noise: Floats, intercept: Floats) -> tuple[Floats, Floats, Floats]:
         """Weigh a response about one symmetry plane; ``intercept`` is the layer's own, in standard deviations.
 
         Returns the log odds that the plane is the normal, and for it and for the other the best amounts
-        ``[2, layer, end]`` of the ends and the polarity ``[2, layer]`` that goes with them.
+        ``[2, layer, end]`` of the ends and the polarity ``[2, layer]`` that goes with them. The odds and
+        the amounts are NaN where no cracks give such a response.
         """
         y, covariance = response.factors.T, np.moveaxis(response.covariance, -1, 0)
         power = np.sum(y @ self.metric * y, axis=1)
@@ -56,13 +66,16 @@ class LayerWeaknesses:
         precision = np.linalg.inv(np.where(both, spread, np.eye(3))) * both
         certainty = np.tanh(intercept / 1.5) * self.hard * (2 * SIGN_RULE - 1)
         likelihood, amounts = np.empty((2, 2, len(y))), np.empty((2, 2, len(y), len(self.ends)))
+        least = np.full(len(y), np.inf)
         for turn, flip in enumerate((1.0, -1.0)):
             for way, sign in enumerate((1.0, -1.0)):
                 misfit, amounts[turn, way] = _non_negative(sign * self.responses * [flip, flip, 1], y, precision)
+                least = np.minimum(least, misfit)
                 prior = (0.5 + sign * (self.polarity - 0.5)) * (1 + sign * certainty)
                 likelihood[turn, way] = prior * (1 + misfit / _TAILS) ** (-_TAILS / 2 - 1)
         way = likelihood.argmax(axis=1)
         odds = likelihood.sum(axis=1)
+        odds[:, least > UNEXPLAINED] = amounts[:, :, least > UNEXPLAINED] = np.nan
         return np.log(odds[0] / odds[1]), np.take_along_axis(amounts, way[:, None, :, None], 1)[:, 0], 1.0 - 2 * way
 
 
