@@ -140,7 +140,7 @@ def _slopes(data: Floats, sector: Integers, sin2: Floats, fold: Floats, out: Flo
 
 @kernel
 def _direct_fit(g: Floats, harmonics: Floats, without: int) -> tuple[float, float, float, float]:
-    """The ellipse 1/G² = a + b cos 2φ + c sin 2φ, and its sum of squared radial residuals.
+    """The ellipse 1/G² = a + b cos 2φ + c sin 2φ, and its sum of squared radial residuals, taking G as positive.
 
     Fitzgibbon's constraint is a² − b² − c² = 1. With a = 1 his eigenproblem has one root λ ≥ 0, of a concave
     function, which Newton's method approaches from above.
@@ -165,7 +165,7 @@ def _direct_fit(g: Floats, harmonics: Floats, without: int) -> tuple[float, floa
     a, total = n / (m0 + b * m1 + c * m2), 0.0
     for k in range(g.size):
         if k != without and g[k] == g[k]:
-            total += (abs(g[k]) - 1.0 / np.sqrt(a * (1.0 + b * harmonics[0, k] + c * harmonics[1, k]))) ** 2
+            total += (g[k] - 1.0 / np.sqrt(a * (1.0 + b * harmonics[0, k] + c * harmonics[1, k]))) ** 2
     return a, a * b, a * c, total if n >= 3 else np.nan
 
 
@@ -173,12 +173,12 @@ def _direct_fit(g: Floats, harmonics: Floats, without: int) -> tuple[float, floa
 def _fit_ellipses(gradients: Floats, harmonics: Floats, blur: float, limits: Floats, out: Floats) -> None:
     g = np.empty(gradients.shape[0])
     for j in range(gradients.shape[1]):
-        count, size = 0, 0.0
+        count, size, vote = 0, 0.0, 0.0
         for k in range(g.size):
             if gradients[k, j] == gradients[k, j]:
-                count, size = count + 1, size + abs(gradients[k, j])
+                count, size, vote = count + 1, size + abs(gradients[k, j]), vote + np.sign(gradients[k, j])
         for k in range(g.size):
-            g[k] = gradients[k, j] * count / size
+            g[k] = gradients[k, j] * count / (size if vote >= 0 else -size)
         a, b, c, total = _direct_fit(g, harmonics, -1)
         dropped = -1
         if limits[count] < np.inf and total > 1e-5:
