@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from azifrac import InputError
+from azifrac.arrays import Floats
 from azifrac.wavelets import Wavelets, sampled_ricker
 from odplugin.formats.numbers import parse_quantity
 from odplugin.formats.segy.reader import SegyFile
@@ -13,6 +14,7 @@ from odplugin.formats.text import read_text
 from odplugin.wording import quoted
 
 _FINE_STEP = 0.5  # ms
+_ANGLE = re.compile(r"[A-Za-z_ =(]*(\d+\.?\d*(?:[eE][+-]?\d\d?)?)(?: *[-–_] *(\d+\.?\d*))?[A-Za-z°º ()]*")
 
 
 def parse_ricker(text: str, sample_step: float) -> float:
@@ -36,20 +38,23 @@ def read_wavelet(path: Path) -> Wavelets:
     """A SEG-Y file with a trace per wavelet, or text.
 
     Text is one column of amplitudes at the data's step, OpendTect's own wavelet file, or a column of times and one
-    of amplitudes for each angle, under the angles. Where no time is negative, zero is the middle sample.
+    of amplitudes for each angle, under the angles. Where no time is negative, zero is the middle sample, or the
+    first if the energy lies near the start.
     """
     if path.suffix.lower() in (".sgy", ".segy"):
         with SegyFile(path) as file:
             _check_size(path, file.trace_count, file.samples)
             start, step = float(file.values(file.headers_at(file.spread(1)), "delay")[0]), file.sample_step()
             values = np.array(file.read_run(0, file.trace_count), float)
-        found = Wavelets(values, step, -start / step if start < 0 else (values.shape[1] - 1) / 2)
+        found = Wavelets(values, step, -start / step if start < 0 else _time_zero(values))
     else:
         found = _read_columns(path)
     _check_size(path, *found.values.shape)
     size = np.abs(found.values)
-    if not (np.isfinite(size).all() and size.max() < 1e29 and size.max(axis=1).all()):
+    if not (np.isfinite(size).all() and size.max() < 1e29 and size.max(axis=1).min() > 1e-30):
         raise InputError(f"{path} holds a wavelet that is all zeros, or undefined in part. Export it again.")
+    if found.step is not None and not 0.05 <= found.step <= 16:
+        raise InputError(f"{path}: its samples are {found.step:g} ms apart. Give a step of 0.05 to 16 ms.")
     if abs(size.sum(axis=0).argmax() - found.zero) * (found.step or 4.0) > 50:
         raise InputError(
             f"{path}: the wavelet's peak lies far from its time zero. Give a column of times, negative before it."
@@ -64,43 +69,71 @@ def _check_size(path: Path, count: int, samples: int) -> None:
         )
 
 
+def _time_zero(values: Floats) -> float:
+    """The sample at time zero, where the file does not say."""
+    size, last = np.nan_to_num(np.abs(values)).clip(max=1e30).sum(axis=0), values.shape[1] - 1
+    return 0.0 if size**2 @ np.arange(last + 1) < 0.3 * last * (size @ size) else last / 2
+
+
+def _cells(line: str, commas_part: bool) -> list[str]:
+    line = line.strip(" \t;,")
+    cells = [cell.strip(' "') for cell in re.split(r"[\t;]| *, +| +(?![ ,(\[])", line) if cell.strip()]
+    if len(cells) == 1 and (commas_part or "." in line or line.count(",") > 1):
+        return [cell.strip(' "') for cell in line.split(",")]
+    return cells
+
+
+def _labels(header: str, columns: int) -> list[str]:
+    """The names of the columns after the first, or none if the line does not name them all."""
+    for mark in ("\t", ";", ",", None):
+        cells = header.rstrip(" \t;,").split(mark)
+        if len(cells) >= columns:
+            return [cell.strip(' "') for cell in cells[1 - columns :]]
+    return []
+
+
+def _angles(path: Path, labels: list[str]) -> Floats | None:
+    """The angles in labels such as ``15``, ``angle_15`` or ``10-20 deg``; None if they are names or serial numbers."""
+    found = [match for label in labels if (match := _ANGLE.fullmatch(label.replace(",", ".")))]
+    angles = np.array([(float(match[1]) + float(match[2] or match[1])) / 2 for match in found])
+    if len(labels) < 2 or not found or np.array_equal(angles - angles[0].clip(max=1), np.arange(len(labels))):
+        return None
+    if np.unique(angles).size != len(labels) or angles.max() > 90:
+        raise InputError(f"{path}: its wavelets are headed {quoted(', '.join(labels))}. Give each its own angle.")
+    return angles
+
+
 def _read_columns(path: Path) -> Wavelets:
     rows: list[list[float]] = []
-    labels: list[str] = []
+    header = ""
     stated: dict[str, float | None] = {}
     for number, line in enumerate(read_text(path, "a wavelet").split("\n"), 1):
-        line = line.strip(" \t;,")
-        cells = [cell.strip(' "') for cell in re.split(r"[\t;]|,? +(?![(\[])", line) if cell.strip()]
-        if len(cells) == 1 and ("." in line or line.count(",") > 1 or labels[1:] or re.search(r"[a-zA-Z]{2}", line)):
-            cells = [cell.strip(' "') for cell in line.split(",")]
+        cells = _cells(line, "," in header and ":" not in header)
         numbers = [parse_quantity(cell.replace(",", ".")) for cell in cells]
-        if cells and None not in numbers:
+        only_angles = not rows and line.startswith((",", ";")) and all(n and n > 1 for n in numbers)
+        if cells and None not in numbers and not only_angles:
             rows.append([value for value in numbers if value is not None])
             if len(rows[-1]) != len(rows[0]):
                 raise InputError(
                     f"{path}, line {number} has {len(rows[-1])} numbers, and others {len(rows[0])}. Mend it."
                 )
-        elif rows and line and line[0] not in "#!":
+        elif rows and cells and line.strip()[0] not in "#!":
             raise InputError(f"{path}, line {number}: {quoted(line)} is not a row of numbers. Mend it.")
-        elif not rows and line:
+        elif not rows and cells:
             key, _, value = line.partition(":")
-            labels, stated[key.strip().lower()] = cells, parse_quantity(value)
+            header, stated[key.strip().lower()] = line, parse_quantity(value)
     if len(rows) < 5:
         raise InputError(f"{path} holds no wavelet. Give rows of time in ms and amplitude.")
-    table = np.array(rows).T
+    table = np.array(rows).T.clip(-1e30, 1e30)
     if len(table) == 1:
         rate, first = stated.get("sample rate"), stated.get("index first sample")
         step = rate and (1000 * rate if rate < 0.1 else rate)
-        return Wavelets(table, step, (table.size - 1) / 2 if first is None else -first)
+        return Wavelets(table, step, _time_zero(table) if first is None else -first)
     times = table[0] * (1000 if np.ptp(table[0]) < 4 else 1)
     step = float(np.ptp(times)) / (times.size - 1)
     if not (step > 0 and np.abs(np.diff(times) - step).max() < 0.05 * step):
         raise InputError(
             f"{path}: its first column does not rise in even steps. Give the times first, then amplitudes."
         )
-    named = [re.search(r"\d+(\.\d+)?", label) for label in labels[1:]]
-    angles = np.array([float(found[0]) for found in named if found])
-    usable = len(table) > 2 and np.unique(angles).size == len(named) == len(table) - 1 and angles.max() >= 10
-    return Wavelets(
-        table[1:], step, -times[0] / step if times[0] < 0 else (times.size - 1) / 2, angles if usable else None
-    )
+    zero = -times[0] / step if times[0] < 0 else _time_zero(table[1:])
+    return Wavelets(table[1:], step, zero, _angles(path, _labels(header, len(table))))
