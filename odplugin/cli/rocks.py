@@ -12,7 +12,7 @@ from odplugin.cli.console import ConsoleReporter, say
 from odplugin.formats.arguments import parse_range, split_assignments
 from odplugin.formats.atomic import OutputFolder
 from odplugin.formats.rock import format_rock_file, read_rock_file
-from odplugin.opendtect.binding import Binding
+from odplugin.opendtect.binding import read_named_well
 from odplugin.opendtect.survey import Survey
 from odplugin.rocks import logs
 from odplugin.wording import quoted
@@ -47,6 +47,8 @@ def rock(
     else:
         top, base = parse_range(reservoir, "--reservoir")
         above = parse_range(cap, "--cap") if cap else (top - min(base - top, USUAL_CAP), top)
+        if above[0] < base and above[1] > top:
+            raise InputError("--cap overlaps --reservoir. Give depths that end where the reservoir begins.")
         well, reporter = _well_in(Survey(survey), source) if survey else logs.read_las(path), ConsoleReporter()
         elastic = logs.elastic_logs(well, split_assignments(curve or [], "--curve"), vp_vs, reporter)
         inside = logs.average_rock(well, elastic, (top, base), "reservoir", reporter)
@@ -67,7 +69,6 @@ def rock(
 
 
 def _well_in(survey: Survey, name: str) -> logs.Well:
-    with Binding(f"Taking the well {quoted(name)}") as binding:
-        curves = binding.call("well_logs", str(survey.folder.resolve()), name)
+    curves = read_named_well(survey.folder, name)
     depth, unit = curves.pop("dah")
     return logs.Well(f"the well {quoted(name)}", depth, unit, curves)

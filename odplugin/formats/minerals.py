@@ -7,7 +7,7 @@ import numpy as np
 from azifrac import InputError
 from azifrac.rocks.mixture import FLUIDS, MINERALS, Phase, PorousRock, mixed_rock, porosity_from_density
 from odplugin.formats.toml import Section
-from odplugin.wording import at_place
+from odplugin.wording import at_place, listed
 
 MIXTURE_KEYS = ("minerals", "porosity", "density", "fluid")
 
@@ -32,7 +32,10 @@ def read_phases(top: Section) -> dict[str, Phase]:
 def read_mixture(section: Section, phases: Mapping[str, Phase]) -> PorousRock:
     """Fractions may be per cent, and may be of the solid or, with the porosity, of the whole rock."""
     solids = section.section("minerals", [name for name, phase in phases.items() if phase.shear])
-    fluid = phases[section.choice("fluid", [name for name, phase in phases.items() if not phase.shear], "")]
+    fluids = [name for name, phase in phases.items() if not phase.shear]
+    if "fluid" not in section:
+        raise InputError(f"{section.place} needs the fluid in its pores. Give fluid, as {listed(fluids, 'or')}.")
+    fluid = phases[section.choice("fluid", fluids, "")]
     fractions = np.array([solids.number(name, (0, 100), unit="%") for name in solids.values])
     minerals = [phases[name] for name in solids.values]
     if ("porosity" in section) == ("density" in section):
@@ -40,7 +43,7 @@ def read_mixture(section: Section, phases: Mapping[str, Phase]) -> PorousRock:
     total = fractions.sum() / (100 if fractions.sum() > 2 else 1)
     if "porosity" in section:
         porosity = section.number("porosity", (0, 45), unit="%")
-        porosity /= 100 if porosity >= 1 else 1
+        porosity /= 100 if porosity >= 1 or "%" in str(section.get("porosity")) else 1
     else:
         density = section.number("density", (1, 6000), unit="kg/m3")
         with at_place(section.place):

@@ -74,7 +74,7 @@ def describe_response(expected: Expected) -> Iterator[str]:
 
 
 def draw_response(expected: Expected) -> Figure:
-    figure = Figure(figsize=(14, 4.6), layout="constrained")
+    figure = Figure(figsize=(14, 5.2), layout="constrained")
     around, swing, ratio = figure.subplots(1, 3)
     for (label, curves), style in zip(expected.reflectivity.items(), ("-", "--"), strict=False):
         for e, colour in zip(_SHOWN, cm.batlow([0.7, 0.4, 0.0]), strict=True):
@@ -91,5 +91,5 @@ def draw_response(expected: Expected) -> Figure:
     ratio.set(xlabel="Crack density", ylabel="Axis ratio", title="Ellipse of the gradient; none if it changes sign")
     ratio.set(xlim=(0, HUDSON_LIMIT), ylim=(1, min(max(ratio.get_ylim()[1], 1.05), 5)))
     for axes in (around, swing, ratio):
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
     return figure
