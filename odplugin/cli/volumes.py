@@ -17,6 +17,7 @@ from odplugin.formats.stacks import read_stacks_table
 from odplugin.opendtect.survey import Survey
 from odplugin.opendtect.survey_run import run_from_cubes, run_into_survey
 from odplugin.volumes import run as runner
+from odplugin.volumes.computation import UNDEFINED, Request
 from odplugin.volumes.inspection import describe_segy, looks_like_gathers
 from odplugin.volumes.segy_set import Reading
 from odplugin.wording import counted
@@ -39,10 +40,11 @@ def run(
     inlines: options.Inlines = None,
     crosslines: options.Crosslines = None,
     workers: options.Workers = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Compute on this Dask cluster instead.")] = None,
     header: options.Headers = None,
     sample_step: options.SampleStep = None,
     depth: Annotated[bool, Option("--depth", help="The stacks are in depth, not time.")] = False,
-    undefined: Annotated[float, Option(metavar="VALUE", help="What undefined samples hold.")] = runner.UNDEFINED,
+    undefined: Annotated[float, Option(metavar="VALUE", help="What undefined samples hold.")] = UNDEFINED,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Compute an attribute from SEG-Y stacks or a survey's cubes, and write a volume for each output."""
@@ -50,7 +52,7 @@ def run(
         raise InputError(f"--undefined {undefined:g} does not fit in SEG-Y. Give a smaller number, or nan.")
     if out is None and survey is None:
         raise InputError("Give --out DIR for SEG-Y volumes, or --survey DIR for cubes in an OpendTect survey.")
-    request = runner.Request(
+    request = Request(
         attribute,
         stacks,
         out or Path(),
@@ -63,6 +65,7 @@ def run(
         undefined,
         workers,
         overwrite,
+        scheduler,
     )
     reporter = ConsoleReporter()
     if survey and not out:

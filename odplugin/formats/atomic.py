@@ -15,7 +15,7 @@ from azifrac import InputError
 
 #: Results grow in this sub-folder, under names that no program takes for a finished file.
 UNFINISHED = "unfinished"
-_LOCK = "lock"
+JOURNAL, _LOCK = "journal", "lock"
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -59,12 +59,21 @@ class OutputFolder:
     """A set of files that appear in a folder together, once all are whole.
 
     Use it in a ``with`` block, and write each of ``names`` to its :meth:`draft`. The last name marks
-    the set as finished: an older one is removed first, and the new one arrives last.
+    the set as finished: an older one is removed first, and the new one arrives last. After a failure the
+    drafts are removed, unless the set is ``resumable`` and its journal records some progress.
     """
 
-    def __init__(self, folder: Path, names: Collection[str], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        names: Collection[str],
+        overwrite: bool,
+        inputs: Iterable[Path] = (),
+        resumable: bool = False,
+    ) -> None:
+        self.resumable = resumable
         self.folder, self.names, self.overwrite = folder, list(names), overwrite
-        self.drafts = folder / UNFINISHED
+        self.drafts = self.drafts_of(folder)
         for path in (self.drafts, *self.drafts.parents):
             if path.is_file():
                 raise InputError(f"{path} is a file. Give a folder for the results.")
@@ -76,6 +85,16 @@ class OutputFolder:
             if target.is_dir():
                 raise InputError(f"{target} is a folder, where a file must go. Move it, or choose another folder.")
         self._check_vacant()
+
+    @staticmethod
+    def drafts_of(folder: Path) -> Path:
+        return folder / UNFINISHED
+
+    def take_back(self) -> None:
+        """Undo a publication that was cut short."""
+        for name in reversed(self.names):
+            if not self.draft(name).exists() and (self.folder / name).is_file():
+                os.replace(self.folder / name, self.draft(name))
 
     def _check_vacant(self) -> None:
         for name in reversed(self.names):
@@ -114,10 +133,15 @@ class OutputFolder:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        journal, published = self.drafts / JOURNAL, False
         try:
             if error is None:
                 self._publish()
+                published = True
         finally:
+            with suppress(OSError):
+                if self.resumable and (published or journal.read_bytes().count(b"\n") < 2):
+                    journal.unlink()
             self._release(discard=True)
 
     def _publish(self) -> None:
@@ -130,7 +154,10 @@ class OutputFolder:
             os.replace(self.draft(name), self.folder / name)
 
     def _release(self, discard: bool) -> None:
-        for leftover in self.drafts.glob("*.part") if discard else ():
+        leftovers = [*self.drafts.glob("*.part"), *self.drafts.glob("*.new")]
+        if (self.drafts / JOURNAL).exists():  # a run's drafts, which it can still finish
+            leftovers = [] if self.resumable else [self.draft(name) for name in self.names]
+        for leftover in leftovers if discard else ():
             with suppress(OSError):
                 leftover.unlink()
         if sys.platform == "win32":

@@ -23,7 +23,7 @@ from odplugin.gathers.geometry import Acquisition
 from odplugin.gathers.index import Gathers, gather_files
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Tile
-from odplugin.volumes.run import UNDEFINED, chosen_samples
+from odplugin.volumes.computation import UNDEFINED, chosen_samples
 from odplugin.volumes.segy_set import Reading
 from odplugin.volumes.workers import in_threads
 from odplugin.wording import quoted

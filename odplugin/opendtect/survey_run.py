@@ -13,8 +13,9 @@ from odplugin.opendtect.cubes import CubeSet
 from odplugin.opendtect.storing import check_names, store_cubes
 from odplugin.opendtect.survey import Survey
 from odplugin.reporting import Reporter
+from odplugin.volumes.computation import UNDEFINED, Request
 from odplugin.volumes.record import RECORD
-from odplugin.volumes.run import UNDEFINED, Request, run
+from odplugin.volumes.run import run
 from odplugin.volumes.segy_set import Reading
 
 

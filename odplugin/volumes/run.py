@@ -1,82 +1,30 @@
-"""Computes an attribute from stacks to SEG-Y volumes."""
+"""Computes an attribute from stacks to SEG-Y volumes, taking up an unfinished run where it stopped."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from azifrac import InputError
-from azifrac.arrays import Floats, Integers
 from azifrac.layout import COLUMNS
 from odplugin.engine import registry
-from odplugin.engine.prepared import Prepared, choose_outputs
-from odplugin.engine.setting_files import Surroundings, named_file
-from odplugin.engine.settings import complete_settings, describe_settings
-from odplugin.engine.tiling import tile_shape
+from odplugin.engine.prepared import choose_outputs
+from odplugin.engine.setting_files import named_file
+from odplugin.engine.settings import describe_settings
 from odplugin.formats.atomic import OutputFolder
-from odplugin.formats.numbers import Range
-from odplugin.formats.segy.writer import Sampling, SegyWriter
 from odplugin.formats.stacks import StacksTable, read_stacks_table
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Bins, Tile
+from odplugin.volumes import cluster
+from odplugin.volumes.computation import Computation, Request
+from odplugin.volumes.journal import Done, Journal, stamp
 from odplugin.volumes.record import RECORD, format_record, read_record
-from odplugin.volumes.segy_set import Reading, SegySet
+from odplugin.volumes.segy_set import SegySet
 from odplugin.volumes.source import Source
 from odplugin.volumes.workers import in_threads
-
-UNDEFINED = 1e30
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of ``azifrac run``."""
-
-    attribute: str
-    stacks: Path
-    out: Path
-    settings: Mapping[str, str] = field(default_factory=dict)
-    outputs: Sequence[str] | None = None
-    time: Range | None = None
-    inlines: Range | None = None
-    crosslines: Range | None = None
-    reading: Reading = field(default_factory=Reading)
-    undefined: float = UNDEFINED
-    workers: int | None = None
-    overwrite: bool = False
-
-
-@dataclass(frozen=True)
-class Computation:
-    """A prepared attribute with its stacks, and the bins and samples to compute."""
-
-    prepared: Prepared
-    source: Source
-    bins: Bins
-    samples: range
-
-    @property
-    def samples_read(self) -> range:
-        count = self.source.sampling.count
-        reach = count if self.prepared.reach is None else self.prepared.reach
-        return range(max(self.samples.start - reach, 0), min(self.samples.stop + reach, count))
-
-    def tiles(self) -> list[Tile]:
-        stacks, rim = len(self.prepared.job.layout), self.prepared.plan.stepout
-        shape = tile_shape(stacks, self.source.sampling.count, rim, self.bins.shape[1], self.source.slow_to_seek)
-        return list(self.bins.tiles(shape))
-
-    def compute(self, tile: Tile) -> tuple[Integers, Floats]:
-        """Which of the bins lie in a tile, and their results ``[output, bin, sample]``."""
-        rim, read = self.prepared.plan.stepout, self.samples_read
-        raw = self.source.read(tile.keys(rim), read)
-        wanted = range(self.samples.start - read.start, self.samples.stop - read.start)
-        results = self.prepared.compute(raw, *tile.lines(rim), self.source.sampling.part(read).start, wanted)
-        numbers = self.bins.find(tile.keys().ravel())
-        results = results.reshape(len(results), numbers.size, -1)
-        return numbers[numbers >= 0], results if (numbers >= 0).all() else results[:, numbers >= 0]
+from odplugin.wording import counted
 
 
 def run(
@@ -86,41 +34,49 @@ def run(
 
     The stacks are the table's SEG-Y files, unless ``open_source`` finds them elsewhere.
     """
-    plugin = registry.load(request.attribute)
-    outputs = choose_outputs(plugin.attribute, request.outputs)
-    settings = complete_settings(plugin.attribute, request.settings)
-    described = describe_settings(plugin.attribute, settings, Path())
-    named = [found[0] for s in plugin.attribute.settings if (found := named_file(s, settings[s.name], Path()))]
+    attribute = registry.load(request.attribute).attribute
+    outputs = choose_outputs(attribute, request.outputs)
+    settings = describe_settings(attribute, request.settings, Path())
+    named = [found[0] for s in attribute.settings if (found := named_file(s, settings[s.name], Path()))]
     table, names = read_stacks_table(request.stacks), [f"{name}.sgy" for name in outputs]
+    request = replace(request, stacks=table.path, outputs=outputs)
+    if request.scheduler and (open_source or request.workers):
+        raise InputError("--scheduler takes SEG-Y stacks, and its own workers. Leave out --survey and --workers.")
 
-    with open_source(table) if open_source else SegySet(table.files(), request.reading) as source:
-        paths = source.paths
-        folder = OutputFolder(request.out, [*names, RECORD], request.overwrite, [table.path, *paths, *named])
-        around = Surroundings(
-            stacks=table.path,
-            survey=lambda: source.footprint(reporter),
-            reading=request.reading,
-            named_horizon=getattr(source, "named_horizon", None),
-        )
-        prepared = Prepared(
-            plugin, table.layout, settings, source.step, outputs=outputs, depth=source.depth, around=around
-        )
-        source.footprint(reporter)
-        bins = source.bins.within(request.inlines, request.crosslines)
-        computation = Computation(prepared, source, bins, chosen_samples(source.sampling, request.time))
-        for note in (*_repeated_files(table, paths), *prepared.warnings(), *prepared.plan.notes):
+    with ExitStack() as opened:
+        source = opened.enter_context(open_source(table) if open_source else SegySet(table.files(), request.reading))
+        inputs = [*source.paths, *filter(Path.is_file, named)]
+        journal = Journal(request.out, _task(request, table, settings, source, inputs), request.overwrite)
+        replacing = request.overwrite or journal.was_publishing
+        folder = OutputFolder(request.out, [*names, RECORD], replacing, [table.path, *inputs], resumable=True)
+        client = opened.enter_context(cluster.connect(request.scheduler)) if request.scheduler else None
+        computation = Computation(request, table.layout, source, [folder.draft(n).absolute() for n in names], reporter)
+        prepared = computation.prepared
+        for note in (*_repeated_files(table, source.paths), *prepared.warnings(), *prepared.plan.notes):
             reporter.note(note)
-        writer = SegyWriter(source.sampling.part(computation.samples), len(bins), bins.reach, source.in_feet)
-        folder.require_space(len(names) * writer.file_bytes)
+        notes, stale = list(reporter.notes), _stale_volumes(request.out, names)
+        left = 1 - min(len(journal.done) / len(computation.tiles), 1)
+        folder.require_space(int(left * len(names) * computation.writer.file_bytes))
 
-        stale = _stale_volumes(request.out, names)
         with folder:
-            undefined = _write_volumes(computation, writer, folder, described, request, reporter)
-            record = _record(computation, table, described, undefined, request, reporter)
+            if journal.was_publishing:
+                folder.take_back()
+            _start(computation, journal, settings, reporter)
+            if client:
+                recipe = _recipe(computation, table, settings, folder)
+                _fill(
+                    computation, journal, reporter, lambda blocks: cluster.on_cluster(client, recipe, blocks, reporter)
+                )
+                # A shared file system can lose one machine's write beside another's. Those blocks are done here.
+                journal.start(_intact(computation, journal, reporter))
+            _fill(computation, journal, reporter, lambda blocks: _locally(computation, blocks))
+            counts = np.sum([done.undefined for done in journal.done.values()], axis=0).tolist()
+            record = _record(computation, table, settings, dict(zip(outputs, counts, strict=True)), notes)
             folder.write_text(RECORD, format_record(record))
+            journal.finish()
     for name in stale:
         reporter.note(f"{request.out / name} is from an earlier run, and has been left as it was.")
-    if min(undefined.values()) == len(bins) * len(computation.samples):
+    if min(counts) == len(computation.bins) * len(computation.samples):
         reporter.note(
             "Every sample of the result is undefined: nowhere did the live stacks determine it. "
             "Look at the stacks with azifrac inspect, and check the settings."
@@ -128,11 +84,80 @@ def run(
     return record
 
 
-def chosen_samples(sampling: Sampling, time: Range | None) -> range:
-    samples = sampling.between(*time) if time else range(sampling.count)
-    if time and not samples:
-        raise InputError(f"--time {time[0]:g}:{time[1]:g} holds no sample. The data have {sampling}.")
-    return samples
+def _task(
+    request: Request, table: StacksTable, settings: Mapping[str, Any], source: Source, inputs: Sequence[Path]
+) -> dict[str, Any]:
+    return {
+        "attribute": request.attribute,
+        "settings": settings,
+        "outputs": request.outputs,
+        "ranges": (request.time, request.inlines, request.crosslines),
+        "options": (repr(request.undefined), asdict(request.reading)),
+        "stacks": (source.origins(), [getattr(table.layout, name).tolist() for name in COLUMNS]),
+        "input files": stamp(inputs),
+    }
+
+
+def _start(computation: Computation, journal: Journal, settings: Mapping[str, Any], reporter: Reporter) -> None:
+    """Keep what an earlier try left whole, and write the file headers."""
+    kept = _intact(computation, journal, reporter)
+    if kept:
+        reporter.note(f"Resuming: {len(kept):,} of {counted(len(computation.tiles), 'block')} are already done.")
+    journal.start(kept)
+    attribute, undefined = computation.prepared.plugin.attribute, computation.request.undefined
+    outputs = (output for output in attribute.outputs if output.name in computation.prepared.job.outputs)
+    for output, draft in zip(outputs, computation.drafts, strict=True):
+        remarks = [
+            f"azifrac {attribute.name}: {output.name}" + (f" ({output.unit})" if output.unit else ""),
+            output.help,
+            f"Undefined samples hold {undefined:g}",
+            " ".join(f"{name}={value}" for name, value in settings.items() if value is not None),
+        ]
+        computation.writer.create(draft, remarks, keep_traces=bool(kept))
+
+
+def _intact(computation: Computation, journal: Journal, reporter: Reporter) -> list[Done]:
+    if not journal.done or not all(draft.is_file() for draft in computation.drafts):
+        return []
+    kept = []
+    with reporter.stage("Checking what is written", len(journal.done)) as advance:
+        for done, intact in in_threads(computation.is_intact, journal.done.values(), computation.request.workers):
+            kept += [done] * intact
+            advance(1)
+    return kept
+
+
+def _fill(
+    computation: Computation,
+    journal: Journal,
+    reporter: Reporter,
+    work: Callable[[Sequence[int]], Generator[Done, None, None]],
+) -> None:
+    """Have the blocks done that the journal lacks."""
+    total, name = len(computation.tiles), computation.prepared.plugin.attribute.name
+    if blocks := [block for block in range(total) if block not in journal.done]:
+        with reporter.stage(f"Computing {name}", total) as advance, closing(work(blocks)) as finished:
+            advance(total - len(blocks))
+            for done in finished:
+                journal.add(done)
+                advance(1)
+
+
+def _locally(computation: Computation, blocks: Sequence[int]) -> Generator[Done, None, None]:
+    with closing(in_threads(computation.fill, blocks, computation.request.workers)) as finished:
+        yield from (done for _, done in finished)
+
+
+def _recipe(
+    computation: Computation, table: StacksTable, settings: Mapping[str, Any], folder: OutputFolder
+) -> cluster.Recipe:
+    assert isinstance(computation.source, SegySet)
+    index = folder.draft("index").absolute()
+    computation.source.save_index(index)
+    stacks = [path.absolute() for path in computation.source.paths]
+    return cluster.Recipe(
+        replace(computation.request, settings=settings), table.layout, stacks, index, list(computation.drafts)
+    )
 
 
 def _repeated_files(table: StacksTable, paths: Sequence[Path]) -> list[str]:
@@ -153,56 +178,14 @@ def _stale_volumes(folder: Path, names: Sequence[str]) -> list[str]:
     return [name for name in earlier if name not in names and (folder / name).is_file()]
 
 
-def _write_volumes(
-    computation: Computation,
-    writer: SegyWriter,
-    folder: OutputFolder,
-    settings: Mapping[str, Any],
-    request: Request,
-    reporter: Reporter,
-) -> dict[str, int]:
-    """Fill the drafts, and count the undefined samples of each."""
-    attribute, outputs = computation.prepared.plugin.attribute, computation.prepared.job.outputs
-    drafts = {name: folder.draft(f"{name}.sgy") for name in outputs}
-    for output in attribute.outputs:
-        if output.name in drafts:
-            remarks = [
-                f"azifrac {attribute.name}: {output.name}" + (f" ({output.unit})" if output.unit else ""),
-                output.help,
-                f"Undefined samples hold {request.undefined:g}",
-                " ".join(f"{name}={value}" for name, value in settings.items() if value is not None),
-            ]
-            writer.create(drafts[output.name], remarks)
-
-    def work(tile: Tile) -> tuple[int, Integers]:
-        numbers, results = computation.compute(tile)
-        undefined = np.isnan(results)
-        results[undefined] = request.undefined
-        headers = writer.trace_headers(numbers, computation.bins.header_values(numbers))
-        for draft, traces in zip(drafts.values(), results, strict=True):
-            writer.write(draft, numbers, headers, traces)
-        return numbers.size, np.array([np.count_nonzero(part) for part in undefined])
-
-    counts = np.zeros(len(outputs), np.int64)
-    with (
-        reporter.stage(f"Computing {attribute.name}", len(computation.bins)) as advance,
-        closing(in_threads(work, computation.tiles(), request.workers)) as finished,
-    ):
-        for _, (traces, undefined) in finished:
-            counts += undefined
-            advance(traces)
-    return dict(zip(outputs, counts.tolist(), strict=True))
-
-
 def _record(
     computation: Computation,
     table: StacksTable,
     settings: Mapping[str, Any],
     undefined: Mapping[str, int],
-    request: Request,
-    reporter: Reporter,
+    notes: list[str],
 ) -> dict[str, Any]:
-    prepared, bins = computation.prepared, computation.bins
+    prepared, bins, request = computation.prepared, computation.bins, computation.request
     return {
         "attribute": prepared.plugin.attribute.name,
         "settings": settings,
@@ -223,5 +206,5 @@ def _record(
         },
         "undefined_value": request.undefined if np.isfinite(request.undefined) else "nan",
         "undefined": undefined,
-        "notes": list(reporter.notes),
+        "notes": notes,
     }

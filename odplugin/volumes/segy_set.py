@@ -97,6 +97,28 @@ class SegySet:
                 f"the {len(self.bins):,} bins. Absent traces are left out; if it should be whole, copy it again."
             )
 
+    def save_index(self, path: Path) -> None:
+        """Store what :meth:`index` found, so that other processes need not scan again."""
+        distinct = list(dict.fromkeys(self.indexes))
+        arrays = {f"{at}": np.array([index.keys, index.traces]) for at, index in enumerate(distinct)}
+        which = [distinct.index(index) for index in self.indexes]
+        with path.open("wb") as file:
+            np.savez(
+                file,
+                keys=self.bins.keys,
+                xy=self.bins.positions,
+                start=self.sampling.start,
+                which=which,
+                allow_pickle=False,
+                **arrays,
+            )
+
+    def load_index(self, path: Path) -> None:
+        with np.load(path) as stored:
+            distinct = {at: TraceIndex(*stored[f"{at}"]) for at in np.unique(stored["which"])}
+            self.indexes, self.bins = [distinct[at] for at in stored["which"]], Bins.of(stored["keys"], stored["xy"])
+            self.sampling = Sampling(float(stored["start"]), self.step, self.files[0].samples, self.depth)
+
     def origins(self) -> list[dict[str, object]]:
         return [{"file": str(path.resolve())} for path in self.paths]
 

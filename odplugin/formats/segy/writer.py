@@ -76,8 +76,15 @@ class SegyWriter:
     def file_bytes(self) -> int:
         return _FILE_HEADER + self.trace_count * self.trace_bytes
 
-    def create(self, path: Path, remarks: Iterable[str]) -> None:
+    def create(self, path: Path, remarks: Iterable[str], keep_traces: bool = False) -> None:
         """Write the file headers, and make room for the traces."""
+        if keep_traces:
+            self.create(fresh := path.with_suffix(".new"), remarks)
+            with fresh.open("rb") as headed, path.open("r+b") as target:
+                target.write(headed.read(_FILE_HEADER))
+                target.truncate(self.file_bytes)
+            fresh.unlink()
+            return
         spec = segyio.spec()
         spec.format, spec.samples, spec.tracecount = 5, self.sampling.times(), self.trace_count
         interval, names = round(self.sampling.step * 1000), segyio.BinField
@@ -121,16 +128,25 @@ class SegyWriter:
             target[:, 0] = np.asarray(value).astype(np.int64)
         return raw
 
-    def write(self, path: Path, numbers: Integers, raw_headers: Integers, traces: Floats) -> None:
-        """Put ``traces[trace, sample]`` in their places; ``numbers`` must rise."""
+    def write(self, path: Path, numbers: Integers, raw_headers: Integers, traces: Floats) -> Integers:
+        """Put ``traces[trace, sample]`` in their places; ``numbers`` must rise. Returns the bytes written."""
         records = np.empty((numbers.size, self.trace_bytes), np.uint8)
         records[:, :HEADER_BYTES] = raw_headers
         records[:, HEADER_BYTES:].view(">f4")[...] = traces
-        edges = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1), numbers.size]
         with path.open("r+b") as file:
-            for first, stop in pairwise(edges):
+            for first, stop in _runs(numbers):
                 file.seek(_FILE_HEADER + int(numbers[first]) * self.trace_bytes)
                 file.write(records[first:stop].data)
+        return records
+
+    def read_back(self, path: Path, numbers: Integers) -> bytes:
+        """The bytes that stand where :meth:`write` puts those traces."""
+        pieces = []
+        with path.open("rb") as file:
+            for first, stop in _runs(numbers):
+                file.seek(_FILE_HEADER + int(numbers[first]) * self.trace_bytes)
+                pieces.append(file.read((stop - first) * self.trace_bytes))
+        return b"".join(pieces)
 
     def _delay(self) -> tuple[int, int]:
         """The first sample's time as a two-byte number and its scalar."""
@@ -152,3 +168,8 @@ class SegyWriter:
         lines += [""] * (38 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
         text = "".join(f"C{number + 1:2d} {line}"[:80].ljust(80) for number, line in enumerate(lines))
         return "".join(letter if " " <= letter <= "~" else "?" for letter in text).encode("ascii")
+
+
+def _runs(numbers: Integers) -> Iterable[tuple[int, int]]:
+    """Where each run of consecutive numbers starts and stops."""
+    return pairwise([0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), numbers.size])

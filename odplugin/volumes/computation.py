@@ -1,0 +1,115 @@
+"""One run's work, a block at a time. Any thread or cluster worker can do any block, and all write the same bytes."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from azifrac import InputError, Layout
+from azifrac.arrays import Integers
+from odplugin.engine import registry
+from odplugin.engine.prepared import Prepared
+from odplugin.engine.setting_files import Surroundings
+from odplugin.engine.tiling import tile_shape
+from odplugin.formats.numbers import Range
+from odplugin.formats.segy.writer import Sampling, SegyWriter
+from odplugin.reporting import Reporter
+from odplugin.volumes.bins import Tile
+from odplugin.volumes.journal import Done
+from odplugin.volumes.segy_set import Reading
+from odplugin.volumes.source import Source
+
+UNDEFINED = 1e30
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of ``azifrac run``."""
+
+    attribute: str
+    stacks: Path
+    out: Path
+    settings: Mapping[str, str] = field(default_factory=dict)
+    outputs: Sequence[str] | None = None
+    time: Range | None = None
+    inlines: Range | None = None
+    crosslines: Range | None = None
+    reading: Reading = field(default_factory=Reading)
+    undefined: float = UNDEFINED
+    workers: int | None = None
+    overwrite: bool = False
+    scheduler: str | None = None
+
+
+def chosen_samples(sampling: Sampling, time: Range | None) -> range:
+    samples = sampling.between(*time) if time else range(sampling.count)
+    if time and not samples:
+        raise InputError(f"--time {time[0]:g}:{time[1]:g} holds no sample. The data have {sampling}.")
+    return samples
+
+
+class Computation:
+    """A prepared attribute with its stacks, the bins and samples to compute, and the files to fill."""
+
+    def __init__(
+        self, request: Request, layout: Layout, source: Source, drafts: Sequence[Path], reporter: Reporter
+    ) -> None:
+        self.request, self.source, self.drafts = request, source, drafts
+        around = Surroundings(
+            stacks=request.stacks,
+            survey=lambda: source.footprint(reporter),
+            reading=request.reading,
+            named_horizon=getattr(source, "named_horizon", None),
+        )
+        plugin, outputs = registry.load(request.attribute), request.outputs
+        # The settings are checked first, since a mistake in them should not wait for the scan of the headers.
+        self.prepared = Prepared(
+            plugin, layout, request.settings, source.step, outputs=outputs, depth=source.depth, around=around
+        )
+        source.footprint(reporter)
+        self.bins = source.bins.within(request.inlines, request.crosslines)
+        self.samples = chosen_samples(source.sampling, request.time)
+        self.writer = SegyWriter(source.sampling.part(self.samples), len(self.bins), self.bins.reach, source.in_feet)
+        count = source.sampling.count
+        reach = count if self.prepared.reach is None else self.prepared.reach
+        self.samples_read = range(max(self.samples.start - reach, 0), min(self.samples.stop + reach, count))
+        self.shape = tile_shape(len(layout), count, self.prepared.plan.stepout, self.bins.shape[1], source.slow_to_seek)
+
+    @cached_property
+    def tiles(self) -> list[Tile]:
+        return list(self.bins.tiles(self.shape))
+
+    def numbers(self, block: int) -> Integers:
+        """For each place in a block, the number of its bin, or -1."""
+        return self.bins.find(self.tiles[block].keys().ravel())
+
+    def fill(self, block: int) -> Done:
+        """Read, compute and write one block."""
+        tile, rim, read, numbers = self.tiles[block], self.prepared.plan.stepout, self.samples_read, self.numbers(block)
+        raw = self.source.read(tile.keys(rim), read)
+        wanted = range(self.samples.start - read.start, self.samples.stop - read.start)
+        results = self.prepared.compute(raw, *tile.lines(rim), self.source.sampling.part(read).start, wanted)
+        results = results.reshape(len(results), numbers.size, -1)
+        if (numbers < 0).any():
+            numbers, results = numbers[numbers >= 0], results[:, numbers >= 0]
+        headers = self.writer.trace_headers(numbers, self.bins.header_values(numbers))
+        checksum, counts = 0, []
+        for draft, traces in zip(self.drafts, results, strict=True):
+            undefined = np.isnan(traces)
+            counts.append(int(np.count_nonzero(undefined)))
+            if counts[-1]:
+                traces[undefined] = self.request.undefined
+            checksum = zlib.crc32(self.writer.write(draft, numbers, headers, traces).data, checksum)
+        return Done(block, checksum, counts)
+
+    def is_intact(self, done: Done) -> bool:
+        """Whether the files hold what a block is said to have written."""
+        if not 0 <= done.block < len(self.tiles):
+            return False
+        numbers, checksum = self.numbers(done.block), 0
+        for draft in self.drafts:
+            checksum = zlib.crc32(self.writer.read_back(draft, numbers[numbers >= 0]), checksum)
+        return checksum == done.checksum
