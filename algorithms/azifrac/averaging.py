@@ -57,12 +57,13 @@ def over_interval(values: Mapping[str, Floats], periods: Mapping[str, float], at
     """Average ``[bin, sample]`` over the samples, which are NaN outside the interval.
 
     The outputs ``at_peak`` carry the wavelet and would average to nothing, so they are read where intensity is
-    greatest. Significance is that of the best sample, discounted for the number that were looked at.
+    greatest, or without it at their own peak. Significance is that of the best sample, discounted for the number
+    that were looked at.
     """
     out = average(values, periods, lambda terms: terms.sum(axis=-1))
-    if "intensity" in values:
-        peak = np.nan_to_num(values["intensity"], nan=-1).argmax(axis=-1)[:, None]
-        out |= {name: np.take_along_axis(values[name], peak, -1)[:, 0] for name in at_peak & values.keys()}
+    for name in at_peak & values.keys():
+        peak = np.nan_to_num(np.abs(values.get("intensity", values[name])), nan=-1).argmax(axis=-1)
+        out[name] = np.take_along_axis(values[name], peak[:, None], -1)[:, 0]
     if "significance" in values:
         chances = values["significance"]
         looks = 1 + np.sum(np.abs(np.diff(chances, axis=-1)) > 1e-6, axis=-1)
@@ -78,15 +79,29 @@ def smoothed(maps: Mapping[str, Floats], periods: Mapping[str, float], bins: int
     return {name: np.where(np.isnan(maps[name]), np.nan, values) for name, values in out.items()}
 
 
-def in_blocks(maps: Mapping[str, Floats], periods: Mapping[str, float], size: tuple[int, int]) -> dict[str, Floats]:
-    """The means over blocks of ``size`` bins."""
+def block_sums(size: tuple[int, int]) -> Summing:
+    """Sums ``[inline, crossline]`` over blocks of ``size`` bins."""
 
     def total(terms: Floats) -> Floats:
         for axis, step in enumerate(size):
             terms = np.add.reduceat(terms, np.arange(0, terms.shape[axis], step), axis=axis)
         return terms
 
-    return average(maps, periods, total)
+    return total
+
+
+def in_blocks(maps: Mapping[str, Floats], periods: Mapping[str, float], size: tuple[int, int]) -> dict[str, Floats]:
+    """The means over blocks of ``size`` bins."""
+    return average(maps, periods, block_sums(size))
+
+
+def alignment(values: Mapping[str, Floats], total: Summing) -> Floats:
+    """1 where the strikes lie along one axis or its normal, and near 0 where they point every way."""
+    known = np.isfinite(values["strike"])
+    weight = known * (np.nan_to_num(values.get("intensity", np.ones(()))) + 1e-30)
+    turn = np.radians(np.where(known, values["strike"], 0.0))
+    lengths = [np.hypot(total(weight * np.cos(n * turn)), total(weight * np.sin(n * turn))) for n in (2, 4)]
+    return np.maximum(*lengths) / np.maximum(total(weight), 1e-35)
 
 
 def spread_about(strike: Floats, weight: Floats, centre: float) -> float:

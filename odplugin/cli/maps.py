@@ -39,17 +39,21 @@ def map_results(
     reporter, paths = ConsoleReporter(), read_wells(wells) if wells else []
     probes = [_probe(text) for text in bins or []]
     with open_results(results, reporter) as opened:
-        footprint = opened[0].footprint
+        footprint, depth = opened[0].footprint, opened[0].sampling.depth
+        if any(result.sampling.depth != depth for result in opened):
+            raise InputError("Some of these results are in depth and some in time. Map each kind on its own.")
         named = (lambda name: read_named_horizon(survey, name)) if survey else None
         around = Surroundings(survey=lambda: footprint, named_horizon=named)
         given = {Setting(flag, "", "horizon"): text for flag, text in (("--top", top), ("--base", base)) if text}
         if not top.strip():
             raise InputError("--top is empty. Give a time in ms or a horizon file.")
         surfaces = [read_setting(setting, text, around) for setting, text in given.items()]
-        where = Extraction(surfaces[0], surfaces[1] if base else None, shift, smooth)
+        where = Extraction(surfaces[0], surfaces[1] if base else None, shift, smooth, depth)
         sheets = [
             extract(result, label, where, reporter) for result, label in zip(opened, labels_for(opened), strict=True)
         ]
+        if paths and not footprint.grid:
+            reporter.note("The wells are not drawn, since the results have no grid of coordinates.")
         if (grid := footprint.grid) and (
             off := [w.name for w in paths if not footprint.holds(*grid.bin(*w.placed(grid))).any()]
         ):

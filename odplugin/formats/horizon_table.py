@@ -7,6 +7,8 @@ import numpy as np
 
 from azifrac.arrays import Floats, Integers
 
+_ROWS_AT_ONCE = 10_000
+
 
 def format_horizon(place: Mapping[str, Floats | Integers], z: Floats, data: Mapping[str, Floats] | None = None) -> str:
     """The layout of OpendTect's own exports: X, Y, inline, crossline, Z and any data, with 1e30 for holes."""
@@ -16,5 +18,7 @@ def format_horizon(place: Mapping[str, Floats | Integers], z: Floats, data: Mapp
     out.write("# - - - - - - - - - -\n")
     values = np.column_stack([place["x"], place["y"], place["inline"], place["crossline"], z, *data.values()])
     formats = ["%.2f", "%.2f", "%d", "%d", "%.8g", *["%.6g"] * len(data)]
-    np.savetxt(out, np.where(np.isfinite(values), values, 1e30), formats, "\t")
+    row = "\t".join(formats) + "\n"
+    for block in np.split(values, range(_ROWS_AT_ONCE, len(values), _ROWS_AT_ONCE)):
+        out.write(row * len(block) % tuple(np.where(np.isfinite(block), block, 1e30).ravel().tolist()))
     return out.getvalue()

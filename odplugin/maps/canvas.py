@@ -1,13 +1,17 @@
 """A map in true coordinates, with north arrow, scale and wells, for a sheet's values to be drawn on."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from textwrap import fill
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
@@ -15,9 +19,10 @@ from azifrac.arrays import Floats
 from azifrac.grid import Grid
 from odplugin.formats.wells import WellPath
 from odplugin.maps.extract import Sheet
+from odplugin.wording import printable
 
 #: Inches and dots per inch. At this size the lettering is still legible across a phone's screen.
-WIDTH, DPI = 5.4, 150
+WIDTH, DPI = 4.8, 160
 
 BLANK = "#c9ced4"
 HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -31,14 +36,32 @@ class Picture(NamedTuple):
     figure: Figure
 
 
-def new_figure(title: str, height: float = WIDTH, **axes: Any) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
-    figure.suptitle(title if len(title) < 56 else f"{title[:53]}...", parse_math=False, fontweight="bold")
-    return figure, figure.add_subplot(**axes)
+def new_figure(
+    title: str, height: float = WIDTH, margins: tuple[float, float, float, float] = (0.8, 0.2, 1.25, 0.6), **axes: Any
+) -> tuple[Figure, Axes]:
+    """``margins`` are inches on the left, right, bottom and top. A layout engine would double the time to draw."""
+    figure, (left, right, bottom, top) = Figure(figsize=(WIDTH, height)), margins
+    title = title if len(title) <= 60 else f"{title[:57]}..."
+    size = min(12, 460 / max(len(title), 1))
+    figure.suptitle(title, y=1 - 0.08 / height, parse_math=False, fontweight="bold", fontsize=size)
+    box = (left / WIDTH, bottom / height, 1 - (left + right) / WIDTH, 1 - (bottom + top) / height)
+    return figure, figure.add_axes(box, **axes)
+
+
+def colour_bar(axes: Axes, colours: ScalarMappable, label: str, **more: Any) -> Colorbar:
+    """Along the foot of the figure."""
+    figure = cast(Figure, axes.figure)
+    height = figure.get_figheight()
+    place = figure.add_axes((0.08, 0.52 / height, 0.84, 0.13 / height))
+    more.setdefault("ticks", MaxNLocator(4))
+    bar = figure.colorbar(colours, cax=place, orientation="horizontal", **more)
+    bar.set_label(label, parse_math=False)
+    return bar
 
 
 def label_blank(axes: Axes, text: str) -> None:
     box = {"facecolor": "white", "edgecolor": "grey"}
+    text = fill(text, 40)
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", bbox=box, zorder=9, parse_math=False)
 
 
@@ -53,12 +76,16 @@ class Canvas:
         ]
         x, y = self.grid.position(*np.meshgrid(*self.limits))
         pad = 0.07 * max(np.ptp(x), np.ptp(y))
-        shape = np.clip((np.ptp(y) + 2 * pad) / (np.ptp(x) + 2 * pad), 0.45, 1.15)
-        self.figure, axes = new_figure(title, 1.7 + 4.2 * shape)
-        self.axes, self.bounds = (
-            axes,
-            {"xlim": (x.min() - pad, x.max() + pad), "ylim": (y.min() - 1.3 * pad, y.max() + pad)},
-        )
+        west, east, south, north = x.min() - pad, x.max() + pad, y.min() - 1.6 * pad, y.max() + pad
+        shape = float(np.clip((north - south) / (east - west), 0.45, 1.15))
+        if self.placed:
+            # A long thin survey gets room at its sides, and not a frame too narrow for the arrow and the scale.
+            width = max(east - west, (north - south) / shape)
+            west, east = (west + east) / 2 + np.array([-0.5, 0.5]) * width
+            south, north = (south + north) / 2 + np.array([-0.5, 0.5]) * width * shape
+        self.figure, axes = new_figure(title, 1.8 + (WIDTH - 0.8) * shape, (0.55, 0.25, 1.25, 0.55))
+        self.axes, self.bounds = axes, {"xlim": (west, east), "ylim": (south, north)}
+        axes.fill(*(corners.ravel()[[0, 1, 3, 2]] for corners in (x, y)), fill=False, color="grey", linewidth=0.6)
         unit = "ft" if sheet.in_feet else "m"
         axes.set(
             xlabel=f"X ({unit})" if self.placed else "Crossline", ylabel=f"Y ({unit})" if self.placed else "Inline"
@@ -69,10 +96,14 @@ class Canvas:
         for label in axes.get_yticklabels():
             label.set_verticalalignment("center")
         if self.placed:
-            self._orient(float(np.ptp(x)), unit)
+            self._orient(float(east - west), unit)
             self._mark(wells)
         else:
-            axes.set_title("No coordinates, so no north, and no bars", fontsize="medium")
+            self.warn("No grid of coordinates, so no north and no bars")
+
+    def warn(self, text: str) -> None:
+        """A line above the map, unless it has one."""
+        self.axes.set_title(self.axes.get_title() or text, fontsize="medium", color="#a33c00", y=1, pad=4)
 
     def paint(self, values: Floats, opacity: Floats | None = None, **style: Any) -> AxesImage:
         """Colour the bins; those with NaN are grey."""
@@ -88,9 +119,7 @@ class Canvas:
         return image
 
     def legend(self, image: AxesImage, label: str, **more: Any) -> Any:
-        bar = self.figure.colorbar(image, ax=self.axes, location="bottom", shrink=0.9, aspect=32, pad=0.02, **more)
-        bar.set_label(label, parse_math=False)
-        return bar
+        return colour_bar(self.axes, image, label, **more)
 
     def _orient(self, width: float, unit: str) -> None:
         arrow = {"arrowstyle": "-|>", "color": "black", "linewidth": 1.5}
@@ -107,7 +136,7 @@ class Canvas:
         power = 10 ** np.floor(np.log10(width / 4))
         length = max(step * power for step in (1, 2, 5) if step * power <= width / 4)
         bar = AnchoredSizeBar(
-            self.axes.transData, length, f"{length:,.0f} {unit}", "lower left", size_vertical=length / 30
+            self.axes.transData, length, f"{length:,g} {unit}", "lower left", size_vertical=length / 30
         )
         bar.patch.set(alpha=0.7, linewidth=0)
         self.axes.add_artist(bar)
@@ -117,6 +146,6 @@ class Canvas:
             x, y = well.placed(self.grid)
             style: dict[str, Any] = {"color": "#0b3d91", "path_effects": HALO, "zorder": 6}
             self.axes.plot(x, y, marker="o", markevery=[0], markersize=6, linewidth=2, **style)
-            self.axes.annotate(
-                well.name[:24], (x[0], y[0]), (5, 5), textcoords="offset points", parse_math=False, **style
-            )
+            side = 1 if x[0] < np.mean(self.bounds["xlim"]) else -1  # towards the middle, so that it is not cut off
+            style |= {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "parse_math": False}
+            self.axes.annotate(printable(" ".join(well.name.split()))[:24], (x[0], y[0]), (5 * side, 5), **style)

@@ -16,7 +16,7 @@ from odplugin.maps.fracture_map import fracture_map
 #: Strikes agree, or lie at right angles, to within this many degrees.
 TOLERANCE = 20.0
 
-_CLASSES = {"Agree": "#0072b2", "Differ by 90°": "#d55e00", "Disagree": "#f0e442", "Not significant": "white"}
+_CLASSES = {"Agree": "#0072b2", "Differ by 90°": "#d55e00", "Disagree": "#f0e442", "Not\nsignificant": "white"}
 
 
 def agreement(first: Sheet, second: Sheet) -> Floats:
@@ -24,15 +24,15 @@ def agreement(first: Sheet, second: Sheet) -> Floats:
     second = second.on_bins_of(first)
     apart = np.abs(axis_difference(first.maps["strike"], second.maps["strike"]))
     classes = np.where(apart <= TOLERANCE, 0.0, np.where(apart >= 90 - TOLERANCE, 1.0, 2.0))
-    defined = np.logical_and(*(np.isfinite(s.maps.get("intensity", s.maps["strike"])) for s in (first, second)))
+    defined = first.defined & second.defined
     return np.where(first.significant & second.significant, classes, np.where(defined, 3.0, np.nan))
 
 
 def agreement_map(first: Sheet, second: Sheet, stem: str, wells: Sequence[WellPath]) -> Picture:
     classes = agreement(first, second)
-    canvas = Canvas(first, f"{second.label} against {first.label}", wells)
+    canvas = Canvas(first, f"Strike: {second.label} against {first.label}", wells)
     image = canvas.paint(classes, cmap=ListedColormap(list(_CLASSES.values())), vmin=-0.5, vmax=3.5)
-    canvas.legend(image, "Strike", ticks=range(4)).set_ticklabels(list(_CLASSES))
+    canvas.legend(image, "", ticks=range(4)).set_ticklabels(list(_CLASSES))
     counts = np.array([np.sum(classes == at) for at in range(3)])
     caption = "No bin is significant in both."
     if counts.any():
@@ -47,6 +47,7 @@ def agreement_map(first: Sheet, second: Sheet, stem: str, wells: Sequence[WellPa
 def combined_sheet(amplitude: Sheet, moveout: Sheet) -> Sheet:
     """The product of the two intensities, each scaled to reach 1, with the strike where they share an axis.
 
+    It is 0 unless both are significant, since scaling would make much of mere noise.
     Where they differ by 90° the strike is the surer one's, and the confidence is what their odds leave.
     """
     moveout, classes = moveout.on_bins_of(amplitude), agreement(amplitude, moveout)
@@ -58,7 +59,7 @@ def combined_sheet(amplitude: Sheet, moveout: Sheet) -> Sheet:
     first, second = (np.log(chance / (1 - chance)) for chance in chances)
     odds = np.where(classes == 1, first - second, first + second)
     maps = {
-        "intensity": scaled[0] * scaled[1],
+        "intensity": scaled[0] * scaled[1] * (classes < 3),
         "strike": np.where(odds < 0, moveout.maps["strike"], amplitude.maps["strike"]),
         "significance": 1.0 * (classes < 2),
         "confidence": 1 / (1 + np.exp(-np.abs(odds))),
@@ -71,6 +72,6 @@ def combined_sheet(amplitude: Sheet, moveout: Sheet) -> Sheet:
 def combined_map(amplitude: Sheet, moveout: Sheet, wells: Sequence[WellPath]) -> Picture:
     picture = fracture_map(combined_sheet(amplitude, moveout), "combined", wells)
     return picture._replace(
-        caption="Amplitude intensity times |δ(v)|, each scaled to reach 1: high only where two independent "
-        "measurements both see fractures. Bars are drawn where the two share an axis."
+        caption="Amplitude intensity times |δ(v)|, each scaled to reach 1, and 0 unless these two independent "
+        "measurements are both significant. Bars are drawn where the two share an axis."
     )

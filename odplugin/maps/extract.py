@@ -1,5 +1,6 @@
 """Takes maps from result volumes: on a time slice, along a horizon, or over the interval between two."""
 
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -27,6 +28,10 @@ SIGNIFICANT, CONFIDENT = 0.95, 0.8
 MOST_BINS = 25_000_000
 _VALUES_AT_ONCE = 4_000_000
 
+#: Like the amplitudes, these turn with the wavelet's lobes or are wild between them, so an interval has no mean.
+_AT_PEAK = {"crack_density", "fluid_indicator", "axis_ratio", "phase2", "phase4"}
+_WITH_CONFIDENCE = ("strike", "strike_error", "intensity", "significance")
+
 
 class Result:
     """The open volumes of one run. They were written together, so one index serves them all."""
@@ -36,7 +41,9 @@ class Result:
         self.outputs: dict[str, dict[str, Any]] = {
             n: o if isinstance(o, dict) else {} for n, o in self.record["outputs"].items()
         }
-        if not self.outputs or not all(name.isidentifier() for name in self.outputs):
+        self.marker = None if (marker := self.record.get("undefined_value")) == "nan" else marker
+        named = self.outputs and all(name.isidentifier() for name in self.outputs)
+        if not named or not isinstance(self.marker, int | float | None):
             raise InputError(f"{folder}: its run.json is damaged. Run the attribute again.")
         paths = [folder / f"{name}.sgy" for name in self.outputs]
         self.first = stack.enter_context(SegySet(paths[:1], Reading()))
@@ -53,9 +60,14 @@ class Result:
         """``[bin, sample]`` of one output, NaN where undefined or where a number is -1."""
         out = np.empty((numbers.size, len(range(self.sampling.count)[samples])), np.float32)
         self.files[name].read_into(np.where(numbers >= 0, self.first.indexes[0].traces[numbers], -1), samples, out)
-        marker = np.float32(self.record.get("undefined_value", np.nan))
-        # Where 0 stands for undefined, only a true zero of intensity can be mistaken for it.
-        return np.where((np.abs(out) < UNDEFINED_FROM) & (out != marker), out, np.nan)
+        defined, counts = np.abs(out) < UNDEFINED_FROM, self.record.get("undefined")
+        if self.marker is not None and not (isinstance(counts, dict) and counts.get(name) == 0):
+            marked = out == np.float32(self.marker)
+            if self.marker == 0 and name != "confidence" and "confidence" in self.files and marked.any():
+                # Confidence is never 0, so it tells a strike of due north from an undefined one.
+                marked &= np.isnan(self.read("confidence", numbers, samples)) | (name not in _WITH_CONFIDENCE)
+            defined &= ~marked
+        return np.where(defined, out, np.nan)
 
 
 @contextmanager
@@ -72,12 +84,14 @@ class Extraction:
     base: Surface | None = None
     shift: float = 0.0
     smooth: int = 0
+    depth: bool = False
 
     def __str__(self) -> str:
         top, base = (Path(surface.name).name if surface else "" for surface in (self.top, self.base))
         where = f"from {top} to {base}" if self.base else f"at {top}"
         moved = f", shifted by {self.shift:+g} ms" if self.shift else ""
-        return where + moved + (f", smoothed over {self.smooth} bins each side" if self.smooth else "")
+        text = re.sub(r"(?<=\d) ms\b", "", where + moved) if self.depth else where + moved
+        return text + (f", smoothed over {self.smooth} bins each side" if self.smooth else "")
 
 
 @dataclass(frozen=True)
@@ -102,6 +116,17 @@ class Sheet:
         """Where there is a strike to show. Without a measure of significance, that is wherever there is one."""
         strike = self.maps.get("strike", np.full(self.top.shape, np.nan))
         return np.isfinite(strike) & (self.maps.get("significance", np.ones(())) >= SIGNIFICANT)
+
+    @property
+    def defined(self) -> Booleans:
+        """Where the method has an answer, if only that there are no fractures and so no strike."""
+        return np.isfinite(self.maps.get("intensity", self.maps.get("strike", np.full(self.top.shape, np.nan))))
+
+    @property
+    def intensity_label(self) -> str:
+        if self.result and self.result.record["attribute"] == "delta":
+            return "Intensity, |δ(v)| (no unit)"
+        return f"Intensity ({self.units.get('intensity') or 'no unit'})"
 
     def on_bins_of(self, other: "Sheet") -> "Sheet":
         """The same maps over another's rectangle."""
@@ -130,18 +155,22 @@ def extract(result: Result, label: str, where: Extraction, reporter: Reporter) -
     first, last = ((time - sampling.start) / sampling.step for time in (top, top if base is None else base))
     inside = (last >= -0.5) & (first <= sampling.count - 0.5) & (first <= last)
     if not inside.any():
-        order = "its top lies below its base, or it misses them" if base is not None else "it misses them"
-        raise InputError(f"{result.folder} has {bins} and {sampling}. Nothing lies {where}: {order}.")
-    if (outside := 1 - inside.mean()) > 0.005:
-        reporter.note(
-            f"{outside:.0%} of the bins of {quoted(label)} are blank: the horizon has holes or misses the volumes."
-        )
+        why = "the top lies below the base. Swap them" if (first > last).any() else "that misses them. Check the times"
+        raise InputError(f"{result.folder} has {bins} and {sampling}. Nothing lies {where}: {why}.")
+    for blank, why in (
+        (first > last, "the top lies below the base"),
+        (~inside & ~(first > last), "the horizon has holes or misses the volumes"),
+    ):
+        if blank.any():
+            reporter.note(f"{blank.sum():,} of the {blank.size:,} bins of {quoted(label)} are blank: {why}.")
     if base is not None and (cut := np.mean((first < -0.5) | (last > sampling.count - 0.5), where=inside)):
-        reporter.note(f"In {cut:.0%} of the bins of {quoted(label)} the volumes hold only part of the interval.")
+        reporter.note(
+            f"In {max(cut, 0.01):.0%} of the bins of {quoted(label)} the volumes hold only part of the interval."
+        )
 
     periods = {name: float((o.get("range") or (0, 180))[1]) for name, o in result.outputs.items() if o.get("axis")}
     units = {name: str(output.get("unit", "")) for name, output in result.outputs.items()}
-    at_peak = {name for name, unit in units.items() if unit == "amplitude" or name == "crack_density"} - {"intensity"}
+    at_peak = {name for name, unit in units.items() if unit == "amplitude" or name in _AT_PEAK} - {"intensity"}
     cells = tuple((n - low) // step for n, (low, _), step in zip(lines, bins.extent, bins.steps, strict=True))
     maps: dict[str, Floats] = {name: np.full(bins.shape, np.nan, np.float32) for name in result.outputs}
     size, wanted = max(_VALUES_AT_ONCE // (sampling.count * len(maps)), 1), np.flatnonzero(inside)
@@ -171,7 +200,7 @@ def _nearest(values: dict[str, Floats], position: Floats) -> dict[str, Floats]:
     Samples are not interpolated, since strikes cannot be.
     """
     defined = np.any([np.isfinite(part) for part in values.values()], axis=0)
-    near = np.rint(position).astype(int).clip(0, defined.shape[1] - 1)
+    near = np.floor(position + 0.5).astype(int).clip(0, defined.shape[1] - 1)
     other = (near + np.sign(np.round(position - near, 3)).astype(int)).clip(0, defined.shape[1] - 1)
     chosen = np.where(np.take_along_axis(defined, near, 1), near, other)
     return {name: np.take_along_axis(part, chosen, 1)[:, 0] for name, part in values.items()}
@@ -182,5 +211,5 @@ def _between(
 ) -> dict[str, Floats]:
     samples = np.arange(next(iter(values.values())).shape[1])
     # An interval that falls between two samples takes the nearer.
-    within = (samples >= first - 1e-3) & (samples <= last + 1e-3) | (samples == np.rint((first + last) / 2))
+    within = (samples >= first - 1e-3) & (samples <= last + 1e-3) | (samples == np.floor((first + last + 1) / 2))
     return over_interval({name: np.where(within, part, np.nan) for name, part in values.items()}, periods, at_peak)

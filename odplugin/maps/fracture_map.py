@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 
 from azifrac.arrays import Floats
-from azifrac.averaging import average, in_blocks, spread_about
+from azifrac.averaging import alignment, average, block_sums, in_blocks, spread_about
 from odplugin.formats.wells import WellPath
 from odplugin.maps.canvas import Canvas, Picture, label_blank, new_figure
 from odplugin.maps.extract import CONFIDENT, SIGNIFICANT, Sheet
@@ -22,6 +22,8 @@ INTENSITY = ListedColormap(cm.lajolla_r(np.linspace(0, 0.62, 256)))
 FADING = (0.85, SIGNIFICANT + 0.02)
 
 _BARS_ACROSS = 22
+_ALIGNED = 0.25  # strikes that line up less than this have no mean worth showing
+_CERTAIN = 0.999
 _FOR_BARS = ("intensity", "strike", "significance", "confidence")
 
 
@@ -33,18 +35,20 @@ class Dominant:
     spread: float
     confidence: float
     share: float  # of the defined bins, those that are significant
+    aligned: bool = True
 
     def __str__(self) -> str:
         strike = round(self.strike) % 180
         either = f" or {(strike + 90) % 180}°" if self.confidence < CONFIDENT else ""
-        return "No one strike" if self.spread > 35 else f"{strike}°{either} ± {self.spread:.0f}°"
+        return "No one strike" if self.spread > 35 or not self.aligned else f"{strike}°{either} ± {self.spread:.0f}°"
 
 
 def dominant_strike(sheet: Sheet) -> Dominant | None:
     """None where so few bins are significant that noise could have done it."""
-    shown = sheet.significant
-    defined = np.isfinite(sheet.maps.get("intensity", sheet.maps.get("strike", sheet.top))).sum()
-    if not shown.any() or shown.sum() < 1.5 * (1 - SIGNIFICANT) * defined:
+    shown, defined = sheet.significant, max(sheet.defined.sum(), 1)
+    # A narrow corridor of fractures adds little to the bins that noise makes significant, but it is far surer.
+    certain = np.sum(shown & (sheet.maps.get("significance", np.ones(())) >= _CERTAIN))
+    if shown.sum() < 1.5 * (1 - SIGNIFICANT) * defined and certain < 4 + 5 * (1 - _CERTAIN) * defined:
         return None
     values = {name: sheet.maps[name][shown].astype(float) for name in _FOR_BARS if name in sheet.maps}
     mean = average(values, {"strike": 180}, np.sum)
@@ -54,26 +58,47 @@ def dominant_strike(sheet: Sheet) -> Dominant | None:
         values.get("confidence", np.zeros(())) < CONFIDENT
     )
     weight = values.get("intensity", np.ones(shown.sum())) + 1e-30
-    return Dominant(
-        strike, spread_about(values["strike"] + 90 * turned, weight, strike), confidence, shown.sum() / defined
-    )
+    spread = spread_about(values["strike"] + 90 * turned, weight, strike)
+    return Dominant(strike, spread, confidence, shown.sum() / defined, bool(alignment(values, np.sum) >= _ALIGNED))
+
+
+def why_no_strike(sheet: Sheet) -> str:
+    """What to say of a sheet that has no dominant strike."""
+    if "strike" not in sheet.maps:
+        return "Strike was not computed"
+    return "No strike beyond noise" if sheet.defined.any() else "Undefined everywhere"
+
+
+def _lacking(sheet: Sheet) -> str:
+    """For a caption, what a run with few outputs leaves unknown."""
+    effects = {"significance": "noise is drawn as if it were fractures", "confidence": "any strike may be 90° wrong"}
+    absent = [name for name in effects if name not in sheet.maps and "strike" in sheet.maps]
+    return "".join(f" This run has no {name}, so {effects[name]}." for name in absent)
 
 
 def fracture_map(sheet: Sheet, stem: str, wells: Sequence[WellPath]) -> Picture:
     canvas = Canvas(sheet, sheet.label, wells)
-    intensity = sheet.maps.get("intensity", np.full(sheet.top.shape, np.nan))
-    highest = float(np.nanquantile(intensity, 0.99)) if np.isfinite(intensity).any() else 1.0
-    image = canvas.paint(intensity, cmap=INTENSITY, vmin=0, vmax=highest or np.nanmax(intensity) or 1.0)
-    canvas.legend(image, f"Intensity ({sheet.units.get('intensity') or 'no unit'})", extend="max").ax.locator_params(
-        nbins=5
-    )
+    if "intensity" in sheet.maps:
+        intensity = sheet.maps["intensity"]
+        known = intensity[np.isfinite(intensity)]
+        highest = float(np.quantile(known, 0.99) or known.max()) if known.size else 0.0
+        image = canvas.paint(intensity, cmap=INTENSITY, vmin=0, vmax=highest or 1.0)
+        canvas.legend(image, sheet.intensity_label, extend="max")
+    else:
+        anything = np.any([np.isfinite(values) for values in sheet.maps.values()], axis=0)
+        canvas.paint(np.where(anything, 0.0, np.nan), cmap=ListedColormap(["white"]))
+        canvas.warn("Intensity was not computed")
+    if "significance" not in sheet.maps:
+        canvas.warn("Significance was not computed")
+    if sheet.defined.any() and dominant_strike(sheet) is None:
+        canvas.warn(why_no_strike(sheet))
     if canvas.placed and "strike" in sheet.maps:
         canvas.axes.add_collection(strike_bars(sheet), autolim=False)
     caption = (
         "Bars lie along the strike. They fade and vanish where the anisotropy is not significant, and are crossed "
         f"where the confidence in strike against strike + 90° is under {CONFIDENT}. Grey is undefined."
     )
-    return Picture(f"{stem}_fractures", caption, canvas.figure)
+    return Picture(f"{stem}_fractures", caption + _lacking(sheet), canvas.figure)
 
 
 def strike_bars(sheet: Sheet) -> LineCollection:
@@ -94,7 +119,7 @@ def strike_bars(sheet: Sheet) -> LineCollection:
     opacity = np.clip((block.get("significance", np.ones(())) - FADING[0]) / (FADING[1] - FADING[0]), 0, 1) * (
         block["filled"] >= 0.4
     )
-    shown = opacity > 0
+    shown = (opacity > 0) & (alignment(maps, block_sums(size)) >= _ALIGNED)
     segments: list[Floats] = []
     alphas: list[float] = []
     for where, turn in ((shown, 0), (shown & ~(block.get("confidence", np.zeros(())) >= CONFIDENT), 90)):
@@ -110,20 +135,20 @@ def strike_map(sheet: Sheet, stem: str, wells: Sequence[WellPath]) -> Picture:
     canvas = Canvas(sheet, f"{sheet.label}: strike", wells)
     strike = sheet.maps["strike"]
     sure = sheet.maps.get("confidence", np.zeros(strike.shape)) >= CONFIDENT
-    canvas.paint(np.where(np.isfinite(strike), 0.0, np.nan), cmap=ListedColormap(["white"]))
+    canvas.paint(np.where(sheet.defined, 0.0, np.nan), cmap=ListedColormap(["white"]))
     opacity = np.where(sheet.significant, np.where(sure, 1.0, 0.4), 0.0)
     image = canvas.paint(np.nan_to_num(strike), opacity, cmap=cm.romaO, vmin=0, vmax=180)
     canvas.legend(image, "Strike (degrees clockwise from grid north)", ticks=range(0, 181, 30))
     caption = "Pale colours may be 90° wrong. White is not significant, and grey is undefined."
-    return Picture(f"{stem}_strike", caption, canvas.figure)
+    return Picture(f"{stem}_strike", caption + _lacking(sheet), canvas.figure)
 
 
 def rose(sheet: Sheet, stem: str) -> Picture:
-    figure, axes = new_figure(f"{sheet.label}: rose", 4.9, projection="polar")
-    axes.set(theta_zero_location="N", theta_direction=-1, yticklabels=[])
+    figure, axes = new_figure(f"{sheet.label}: rose", 4.9, (0.5, 0.5, 0.7, 0.65), projection="polar")
+    axes.set(theta_zero_location="N", theta_direction=-1, yticks=[])
     axes.set_xticks(np.radians(range(0, 360, 30)))
     if dominant_strike(sheet) is None:
-        label_blank(axes, "No more is significant than noise would be")
+        label_blank(axes, why_no_strike(sheet))
     else:
         shown = sheet.significant
         strike, edges = sheet.maps["strike"][shown], np.arange(0, 181, 10)
@@ -134,18 +159,13 @@ def rose(sheet: Sheet, stem: str) -> Picture:
             for t, p in ((0, confidence), (90, 1 - confidence))
         )
         for values, colour, label in ((own + other, "#b9c6d6", "If turned by 90°"), (own, "#1f4e79", "As mapped")):
-            petals = np.sqrt(np.tile(values, 2))
-            axes.bar(
-                np.radians(range(0, 360, 10)),
-                petals,
-                np.radians(10),
-                color=colour,
-                edgecolor="white",
-                label=label,
-                zorder=3,
-            )
-        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+            # One outline for all the petals: from the centre, along an arc, and back.
+            turn = np.radians(np.arange(0, 360, 10)[:, None] + [-5, -5, 0, 5])
+            reach = np.sqrt(np.tile(values, 2))[:, None] * [0, 1, 1, 1]
+            axes.fill(turn.ravel(), reach.ravel(), facecolor=colour, edgecolor="white", label=label, zorder=3)
+        axes.set_ylim(0, None)
+        figure.legend(loc="lower center", ncols=2, frameon=False)
     caption = (
         "The significant strikes. A petal's area is their intensity, shared between the two candidates by confidence."
     )
-    return Picture(f"{stem}_rose", caption, figure)
+    return Picture(f"{stem}_rose", caption + _lacking(sheet), figure)

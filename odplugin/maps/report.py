@@ -17,7 +17,7 @@ from odplugin.formats.wells import WellPath
 from odplugin.maps import comparison, details
 from odplugin.maps.canvas import DPI, Picture
 from odplugin.maps.extract import Result, Sheet
-from odplugin.maps.fracture_map import dominant_strike, fracture_map, rose, strike_map
+from odplugin.maps.fracture_map import dominant_strike, fracture_map, rose, strike_map, why_no_strike
 from odplugin.maps.page import Page
 from odplugin.reporting import Reporter
 from odplugin.version import VERSION
@@ -52,9 +52,11 @@ def summary_rows(sheets: Sequence[Sheet]) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [("Method", "Dominant strike ± spread", "Confidence", "Significant bins")]
     for sheet in sheets:
         if found := dominant_strike(sheet):
-            rows.append((sheet.label, str(found), f"{found.confidence:.2f}", f"{found.share:.0%}"))
+            confidence = f"{found.confidence:.2f}" if "confidence" in sheet.maps else "not computed"
+            share = f"{found.share:.0%}" if "significance" in sheet.maps else "not computed"
+            rows.append((sheet.label, str(found), confidence, share))
         else:
-            rows.append((sheet.label, "None beyond noise" if "strike" in sheet.maps else "Not computed", "", ""))
+            rows.append((sheet.label, why_no_strike(sheet), "", ""))
     return rows
 
 
@@ -63,12 +65,15 @@ def write_report(contents: Contents, out: Path, overwrite: bool, inputs: Iterabl
     OutputFolder(out, [REPORT], overwrite)  # refuse before the drawing, if it comes to that
     stems = [re.sub(r"[^a-z0-9]+", "_", sheet.label.lower()).strip("_")[:60] for sheet in sheets]
     stems = [f"{stem}_{at + 1}" if stems.count(stem) > 1 or not stem else stem for at, stem in enumerate(stems)]
-    _check_together(sheets, contents.probes)
+    _check_together(sheets)
+    _check_probes(sheets, contents.probes, reporter)
 
     def show(pictures: Iterable[Picture]) -> None:
-        drawn = [(picture, _png(picture)) for picture in pictures]
-        files.update({f"{picture.name}.png": png for picture, png in drawn})
-        page.figures((png, picture.figure.get_suptitle(), picture.caption) for picture, png in drawn)
+        drawn = []
+        for picture in pictures:
+            files[f"{picture.name}.png"] = png = _png(picture)
+            drawn.append((png, picture.figure.get_suptitle(), picture.caption))
+        page.figures(drawn)
 
     page.paragraph(f"Strikes are degrees clockwise from grid north. Made by azifrac {VERSION}.")
     page.table(summary_rows(([contents.truth] if contents.truth else []) + sheets))
@@ -90,18 +95,20 @@ def write_report(contents: Contents, out: Path, overwrite: bool, inputs: Iterabl
         for sheet, stem in zip(sheets, stems, strict=True):
             page.heading(sheet.label)
             show(_pictures_of(sheet, stem, contents))
-            files[f"{stem}.dat"] = _horizon_data(sheet).encode()
             if sheet.result:
                 _describe_run(page, sheet.result)
             advance(1)
     files[REPORT] = page.html().encode("utf-8", "replace")
-    with OutputFolder(out, files, overwrite, inputs) as folder:
+    tables = {f"{stem}.dat": sheet for sheet, stem in zip(sheets, stems, strict=True)}
+    with OutputFolder(out, [*tables, *files], overwrite, inputs) as folder:
+        for name, sheet in tables.items():
+            folder.write_text(name, _horizon_data(sheet))
         for name, content in files.items():
             folder.draft(name).write_bytes(content)
     return out / REPORT
 
 
-def _check_together(sheets: Sequence[Sheet], probes: Sequence[Probe]) -> None:
+def _check_together(sheets: Sequence[Sheet]) -> None:
     first = sheets[0]
     for sheet in sheets[1:]:
         shared = np.flatnonzero(first.bins.find(sheet.bins.keys) >= 0)[:1000]
@@ -112,9 +119,22 @@ def _check_together(sheets: Sequence[Sheet], probes: Sequence[Probe]) -> None:
             raise InputError(
                 f"{sheet.label} ({sheet.bins}) and {first.label} ({first.bins}) lie apart. Map each on its own."
             )
-    for inline, crossline, _ in probes:
-        if all(sheet.bins.find(bin_keys(inline, [crossline]))[0] < 0 for sheet in sheets):
-            raise InputError(f"--bin {inline}/{crossline} has no trace. The results have {first.bins}.")
+
+
+def _check_probes(sheets: Sequence[Sheet], probes: Sequence[Probe], reporter: Reporter) -> None:
+    for inline, crossline, time in probes:
+        holding = [sheet for sheet in sheets if _holds(sheet, inline, crossline)]
+        if not holding:
+            raise InputError(f"--bin {inline}/{crossline} has no trace. The results have {sheets[0].bins}.")
+        for sheet, result in ((sheet, sheet.result) for sheet in holding if sheet.result):
+            if time is not None and not result.sampling.start <= time <= result.sampling.end:
+                raise InputError(f"--bin {inline}/{crossline}/{time:g} misses {result.folder}: {result.sampling}.")
+            if time is None and np.isnan(_strongest_time(sheet, result, inline, crossline)):
+                reporter.note(f"The horizon has a hole at --bin {inline}/{crossline}. Add a time to see the fit there.")
+
+
+def _holds(sheet: Sheet, inline: int, crossline: int) -> bool:
+    return bool(sheet.bins.find(bin_keys(inline, [crossline]))[0] >= 0)
 
 
 def _combined(sheets: Sequence[Sheet], wells: Sequence[WellPath]) -> list[Picture]:
@@ -126,20 +146,21 @@ def _combined(sheets: Sequence[Sheet], wells: Sequence[WellPath]) -> list[Pictur
 
 def _pictures_of(sheet: Sheet, stem: str, contents: Contents) -> list[Picture]:
     pictures = [strike_map(sheet, stem, contents.wells), rose(sheet, stem)] if "strike" in sheet.maps else []
-    if not (result := sheet.result) or "intensity" not in sheet.maps:
+    if not (result := sheet.result):
         return pictures
+    probes = [probe for probe in contents.probes if _holds(sheet, *probe[:2])]
     inlines, crosslines = sheet.tile.lines()
-    strength = np.nan_to_num(sheet.maps["intensity"], nan=-1.0) * np.where(sheet.significant, 1, 1e-6)
+    intensity = sheet.maps.get("intensity", np.where(sheet.defined, 1.0, np.nan))
+    strength = np.where(np.isfinite(intensity), intensity * np.where(sheet.significant, 1, 1e-6), -1)
     i, x = np.unravel_index(strength.argmax(), strength.shape)
-    probes = [p for p in contents.probes if p[0] in inlines and p[1] in crosslines] or [
-        (int(inlines[i]), int(crosslines[x]), None)
-    ]
-    pictures.append(details.section(sheet, result, stem, probes[0][0]))
-    if contents.probes or result.record["attribute"] not in ("delta", "layer_inversion"):
-        for inline, crossline, given in probes:
-            time = _strongest_time(sheet, result, inline, crossline) if given is None else given
-            if np.isfinite(time):
-                pictures.append(details.fit_in_bin(result, sheet.label, stem, inline, crossline, time))
+    if "intensity" in sheet.maps:
+        pictures.append(details.section(sheet, result, stem, probes[0][0] if probes else int(inlines[i])))
+    if not contents.probes and sheet.defined.any() and result.record["attribute"] not in ("delta", "layer_inversion"):
+        probes = [(int(inlines[i]), int(crosslines[x]), None)]
+    for inline, crossline, given in probes:
+        time = _strongest_time(sheet, result, inline, crossline) if given is None else given
+        if np.isfinite(time):
+            pictures.append(details.fit_in_bin(result, sheet.label, stem, inline, crossline, time))
     return pictures
 
 
@@ -151,6 +172,7 @@ def _strongest_time(sheet: Sheet, result: Result, inline: int, crossline: int) -
     top = float(sheet.top[cell])
     if (
         sheet.base is None
+        or "intensity" not in result.files
         or not sheet.base[cell] >= top
         or not (samples := result.sampling.between(top, sheet.base[cell]))
     ):
