@@ -4,8 +4,10 @@ import getpass
 import os
 import stat
 import tempfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +26,8 @@ def kernel(function: Function) -> Function:
     a shared installation is read-only, so the next choice is a private temporary folder, and the
     last is to compile in each process.
     """
+    # numba notices changes only in a kernel's own file, but builds in the kernels and constants of others.
+    function.__qualname__ += f"_{_source_stamp()}"
     with suppress(RuntimeError):
         return numba.njit(cache=True, **_OPTIONS)(function)
     previous = numba.config.CACHE_DIR
@@ -34,6 +38,13 @@ def kernel(function: Function) -> Function:
         return numba.njit(**_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
+
+
+@cache
+def _source_stamp() -> str:
+    """Changes whenever any file that holds kernels does, as after an update."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{zlib.crc32(b''.join(text for text in sources if b'@kernel' in text)):08x}"
 
 
 def _private_folder() -> Path:

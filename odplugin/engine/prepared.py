@@ -100,7 +100,8 @@ class Prepared:
                     )
                 else:
                     target[...] = results[name]
-            out[~(np.abs(out) < 1e30)] = np.nan
+            if np.fmax.reduce(out, axis=None) >= 1e30 or np.fmin.reduce(out, axis=None) <= -1e30:
+                out[np.abs(out) >= 1e30] = np.nan
 
 
 def _marked(raw: Floats, low: int, high: int) -> Floats:

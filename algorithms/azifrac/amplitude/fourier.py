@@ -18,6 +18,7 @@ from azifrac.amplitude.priors import USUAL_VP_VS
 from azifrac.amplitude.resolver import Resolver, choose_strike
 from azifrac.amplitude.weaknesses import CrackDensity, Weaknesses
 from azifrac.arrays import Floats, Integers
+from azifrac.axes import is_along
 from azifrac.fitting.linear import Fit
 from azifrac.layout import Layout
 
@@ -95,7 +96,7 @@ class FourierMethod(AmplitudeMethod):
         # At even odds r2 is given the sign of the intercept, so that the strike holds from lobe to lobe.
         usual = (second_order >= 0) == (evidence.intercept >= 0)
         strike, confidence = choose_strike(axis, log_odds, self.options.priors.prior_strike, usual)
-        sense = np.where(np.abs((strike - axis) % 180 - 90) > 45, -1.0, 1.0)
+        sense = np.where(is_along(strike, axis), -1.0, 1.0)
         _turn(pooled, sense)
         if own is not pooled:
             _turn(own, sense)

@@ -35,7 +35,7 @@ PRIOR_LOG_ODDS = 4.0
 
 #: The degrees of freedom of the likelihood. Its heavy tails keep data that fit no signature, such as
 #: two fracture sets, from giving great odds to the less bad candidate.
-_TAILS = 14
+_TAILS = 14  # the kernel's power of eight is _TAILS / 2 + 1
 
 
 class Resolver:
@@ -84,8 +84,17 @@ def choose_strike(
 def _weigh(
     response: Response, noise: Floats, polarity: Floats, signatures: Signatures, metric: Floats, out: Floats
 ) -> None:
-    y, c = response.factors, response.covariance
-    shape, scatter = signatures.shape, signatures.scatter
+    y, c, count = response.factors, response.covariance, signatures.weight.size
+    # One row for each number of a signature, so that the loop over the signatures is vectorised.
+    table = np.empty((10, count))
+    for k in range(count):
+        table[9, k] = signatures.weight[k]
+        for a in range(3):
+            table[a, k] = signatures.shape[k, a]
+            for b in range(a, 3):
+                table[3 + a * (5 - a) // 2 + b, k] = signatures.scatter[k, a, b]
+    likelihood, clearness = np.empty(count), np.empty(count)
+    signed = (signatures.agreement != 0.5).any()
     for at in range(out.size):
         power = 0.0
         for a in range(3):
@@ -96,33 +105,45 @@ def _weigh(
         size, level = np.sqrt(power), noise[at] / power
         # An undetermined factor is given no part in the signature, and unit variance.
         k1, k2 = np.float64(c[1, 1, at] > 0.0), np.float64(c[2, 2, at] > 0.0)
-        positive = math.erf(polarity[at] / math.sqrt(2.0))
+        positive = math.erf(polarity[at] / math.sqrt(2.0)) if signed else 0.0
         as_normal, as_strike = 0.0, 0.0
         for flip in (1.0, -1.0):
             seen = (flip * y[0, at] / size, flip * y[1, at] / size, y[2, at] / size)
-            total = 0.0
-            for k in range(shape.shape[0]):
+            c00, c01, c02 = level * c[0, 0, at], level * c[0, 1, at], level * c[0, 2, at] * flip
+            c11, c12, c22 = level * c[1, 1, at] + (1 - k1), level * c[1, 2, at] * flip, level * c[2, 2, at] + (1 - k2)
+            for k in range(count):
                 precision, determinant = invert(
                     (
-                        level * c[0, 0, at] + scatter[k, 0, 0],
-                        level * c[0, 1, at] + k1 * scatter[k, 0, 1],
-                        level * c[0, 2, at] * flip + k2 * scatter[k, 0, 2],
-                        level * c[1, 1, at] + k1 * scatter[k, 1, 1] + (1.0 - k1),
-                        level * c[1, 2, at] * flip + k1 * k2 * scatter[k, 1, 2],
-                        level * c[2, 2, at] + k2 * scatter[k, 2, 2] + (1.0 - k2),
+                        c00 + table[3, k],
+                        c01 + k1 * table[4, k],
+                        c02 + k2 * table[5, k],
+                        c11 + k1 * table[6, k],
+                        c12 + k1 * k2 * table[7, k],
+                        c22 + k2 * table[8, k],
                     )
                 )
-                expected = (shape[k, 0], k1 * shape[k, 1], k2 * shape[k, 2])
+                expected = (table[0, k], k1 * table[1, k], k2 * table[2, k])
                 lever = times(precision, expected)
                 information, match = dot(lever, expected), dot(lever, seen)
-                misfit = max(dot(seen, times(precision, seen)) - match * match / information, 0.0)
+                misfit = max(dot(seen, times(precision, seen)) * information - match * match, 0.0)
                 # The size of the response is unknown, and is integrated out.
-                tail = 1.0 / (1.0 + misfit / _TAILS)
-                likelihood = signatures.weight[k] * tail ** (_TAILS // 2 + 1) / np.sqrt(determinant * information)
-                if signatures.agreement[k] != 0.5:
-                    same_sign = positive * math.erf(match / np.sqrt(2.0 * information))
-                    likelihood *= 1.0 + (2.0 * signatures.agreement[k] - 1.0) * same_sign
-                total += likelihood
+                tail, root = (
+                    _TAILS * information / (_TAILS * information + misfit),
+                    1.0 / np.sqrt(determinant * information),
+                )
+                tail *= tail
+                tail *= tail
+                likelihood[k], clearness[k] = (
+                    table[9, k] * tail * tail * root,
+                    match * match * root * root * determinant,
+                )
+                clearness[k] = math.copysign(clearness[k], match)
+            total = 0.0
+            for k in range(count):
+                if signed:
+                    same_sign = positive * math.copysign(math.erf(np.sqrt(abs(clearness[k]) / 2.0)), clearness[k])
+                    likelihood[k] *= 1.0 + (2.0 * signatures.agreement[k] - 1.0) * same_sign
+                total += likelihood[k]
             if flip > 0.0:
                 as_normal = total
             else:

@@ -9,6 +9,7 @@ from azifrac.amplitude.method import AmplitudeMethod, Options, Samples
 from azifrac.amplitude.models import level_model, nine_weight_model, ruger_model
 from azifrac.amplitude.resolver import Resolver, choose_strike
 from azifrac.arrays import Floats
+from azifrac.axes import is_along
 from azifrac.layout import Layout
 
 
@@ -38,7 +39,7 @@ class Ruger(AmplitudeMethod):
         fit, _, evidence = self.gather(samples, self.model)
         intercept, gradient = fit.terms[:2]
         axis, error = fit_axis(evidence)
-        intensity = 2 * np.hypot(*evidence.terms)
+        intensity = 2 * np.sqrt(evidence.terms[0] ** 2 + evidence.terms[1] ** 2)
         along_axis = intensity
         if self.options.pool:
             along_axis = 2 * response_along(fit.terms[2:], fit.covariance, axis).factors[0]
@@ -54,7 +55,7 @@ class Ruger(AmplitudeMethod):
             response = response_along(fuller.terms, fuller.covariance, axis)
             log_odds = self.resolver.log_odds(response, fuller, self.spans(samples, fit))
         strike, confidence = choose_strike(axis, log_odds, self.options.priors.prior_strike, along_axis >= 0)
-        anisotropic = np.where(np.abs((strike - axis) % 180 - 90) > 45, -along_axis, along_axis)
+        anisotropic = np.where(is_along(strike, axis), -along_axis, along_axis)
 
         outputs = {
             "intercept": intercept,
@@ -67,5 +68,7 @@ class Ruger(AmplitudeMethod):
             "significance": evidence.significance,
             "misfit": fit.misfit(),
         }
-        undetermined = np.where((fit.variance[1] > 0) & (fit.variance[2] > 0), 0.0, np.nan)
+        if (determined := (fit.variance[1] > 0) & (fit.variance[2] > 0)).all():
+            return outputs
+        undetermined = np.where(determined, 0.0, np.nan)
         return {name: outputs[name] + undetermined for name in wanted}

@@ -159,7 +159,10 @@ class SegyFile:
         rows = rows[np.argsort(traces[rows], kind="stable")]
         with np.errstate(over="ignore", invalid="ignore"):
             for run in np.split(rows, np.flatnonzero(np.diff(traces[rows]) != 1) + 1) if rows.size else ():
-                out[run] = self.read_run(int(traces[run[0]]), int(traces[run[-1]]) + 1)[:, samples]
+                in_order = run[-1] - run[0] == run.size - 1 and (np.diff(run) == 1).all()
+                out[slice(run[0], run[-1] + 1) if in_order else run] = self.read_run(
+                    int(traces[run[0]]), int(traces[run[-1]]) + 1
+                )[:, samples]
 
     def _bytes_at(self, traces: Integers, skip: int, count: int) -> Integers:
         out = np.zeros((len(traces), count), np.uint8)
