@@ -126,17 +126,15 @@ def print_table(title, header, rows):
 def main():
     knowledge = ((), ("fluid",), ("fluid", "reservoir"), ("fluid", "rock"))
     with tempfile.TemporaryDirectory() as folder:
-        rows = [["Barone (2015)", "his rule", *(f"{BARONE[fluid]:.0%}" for fluid in FLUIDS)]]
-        for attribute, known in product(("ruger", "hti_fourier", "ortho_fourier"), knowledge):
+        rows = [["Barone (2015)", "his rule", f"{BARONE['dry']:.0%}", "", f"{BARONE['wet']:.0%}", ""]]
+        for attribute, known in product(("ruger", "ortho_fourier"), knowledge):
             shares = [
-                [
-                    sweep(attribute, rocks, fluid, side, given=priors(known, rocks, fluid, folder))
-                    for rocks, side in product(ROCKS.values(), ("top", "base"))
-                ]
-                for fluid in FLUIDS
+                [sweep(attribute, r, fluid, side, given=priors(known, r, fluid, folder)) for r in ROCKS.values()]
+                for fluid, side in product(FLUIDS, ("top", "base"))
             ]
-            rows.append([attribute, ", ".join(known) or "nothing", *(f"{np.mean(s):.1%}" for s in shares)])
-        print_table("Strike within 5°, without noise", ["Method", "Known", *FLUIDS], rows)
+            rows.append([attribute, ", ".join(known) or "nothing", *(f"{np.mean(s):.0%}" for s in shares)])
+        header = ["Method", "Known", *(f"{fluid}, {side}" for fluid, side in product(FLUIDS, ("top", "base")))]
+        print_table("Strike within 5°, without noise", header, rows)
 
         rows = []
         for known, window, band_limited in [(k, 0, False) for k in knowledge] + [
