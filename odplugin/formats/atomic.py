@@ -16,6 +16,8 @@ from azifrac import InputError
 #: Results grow in this sub-folder, under names that no program takes for a finished file.
 UNFINISHED = "unfinished"
 JOURNAL, _LOCK = "journal", "lock"
+#: Ends a journal from the moment when a file that is missing among the drafts may stand under its own name.
+_PUBLISHING = b'"publishing"\n'
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -55,6 +57,17 @@ def lock(path: Path, busy: str) -> BinaryIO:
     return file
 
 
+def _lock_folder(folder: Path) -> BinaryIO:
+    busy = f"Another azifrac is writing to {folder}. Wait for it, or choose another folder."
+    return lock(folder / UNFINISHED / _LOCK, busy)
+
+
+def require_idle(folder: Path) -> None:
+    """Refuse a folder that is being written at this moment."""
+    if (folder / UNFINISHED / _LOCK).exists():
+        _lock_folder(folder).close()
+
+
 class OutputFolder:
     """A set of files that appear in a folder together, once all are whole.
 
@@ -90,23 +103,42 @@ class OutputFolder:
     def drafts_of(folder: Path) -> Path:
         return folder / UNFINISHED
 
+    @staticmethod
+    def was_publishing(folder: Path) -> bool:
+        """Whether a resumable set stopped while its files were being given their names."""
+        with suppress(OSError):
+            return (folder / UNFINISHED / JOURNAL).read_bytes().endswith(_PUBLISHING)
+        return False
+
     def take_back(self) -> None:
         """Undo a publication that was cut short."""
-        for name in reversed(self.names):
-            if not self.draft(name).exists() and (self.folder / name).is_file():
-                os.replace(self.folder / name, self.draft(name))
+        for name in reversed(self._half_published()):
+            os.replace(self.folder / name, self.draft(name))
+
+    def _half_published(self) -> list[str]:
+        if not (self.resumable and self.was_publishing(self.folder)):
+            return []
+        return [name for name in self.names if not self.draft(name).exists() and (self.folder / name).is_file()]
+
+    def discard_strays(self) -> None:
+        """Remove what earlier tries left among the drafts, and this one has no use for."""
+        for stray in set(self.drafts.glob("*.part")) - set(map(self.draft, self.names)):
+            stray.unlink(missing_ok=True)
 
     def _check_vacant(self) -> None:
+        ours = self._half_published()
         for name in reversed(self.names):
-            if not self.overwrite and (self.folder / name).exists():
+            if not self.overwrite and name not in ours and (self.folder / name).exists():
                 raise InputError(
                     f"{self.folder / name} exists. Choose another folder, or add --overwrite to replace it."
                 )
 
     def require_space(self, size: int) -> None:
-        """Refuse now what would fill the disk later."""
+        """Refuse now what would fill the disk later. A resumable set reuses the room of earlier tries."""
         existing = next(path for path in (self.folder.resolve(), *self.folder.resolve().parents) if path.exists())
         free = shutil.disk_usage(existing).free
+        if self.resumable:
+            size -= sum(map(_room, [*self.drafts.glob("*.part"), *(self.folder / n for n in self._half_published())]))
         if size > free:
             raise InputError(
                 f"The results need {_amount(size)}, and the disk of {self.folder} has {_amount(free)} "
@@ -123,8 +155,7 @@ class OutputFolder:
     def __enter__(self) -> Self:
         self._created = not self.folder.exists()
         self.drafts.mkdir(parents=True, exist_ok=True)
-        busy = f"Another azifrac is writing to {self.folder}. Wait for it, or choose another folder."
-        self._lock = lock(self.drafts / _LOCK, busy)
+        self._lock = _lock_folder(self.folder)
         try:
             self._check_vacant()
         except InputError:
@@ -147,6 +178,11 @@ class OutputFolder:
     def _publish(self) -> None:
         for name in self.names:
             with self.draft(name).open("r+b") as file:
+                os.fsync(file.fileno())
+        if self.resumable:
+            with (self.drafts / JOURNAL).open("ab") as file:
+                file.write(_PUBLISHING)
+                file.flush()
                 os.fsync(file.fileno())
         (self.folder / self.names[-1]).unlink(missing_ok=True)
         for name in self.names:
@@ -173,6 +209,14 @@ class OutputFolder:
 
 def _amount(size: int) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
+
+
+def _room(path: Path) -> int:
+    """The disk that a file takes up. A draft has holes where nothing is written yet."""
+    with suppress(OSError):
+        status = path.stat()
+        return min(status.st_size, 512 * getattr(status, "st_blocks", status.st_size))
+    return 0
 
 
 def _identity(path: Path) -> object:

@@ -1,7 +1,10 @@
 """A survey's cubes as the stacks of a run, read through ODBind."""
 
+import glob
 import threading
+import zlib
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
@@ -18,6 +21,7 @@ from odplugin.opendtect.inputs import footprint_of, match_inputs
 from odplugin.opendtect.survey import Cube, Survey
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Bins
+from odplugin.volumes.journal import stamp
 from odplugin.wording import quoted
 
 _PURPOSE = "Reading a survey's cubes"
@@ -49,6 +53,9 @@ class CubeSet:
         keys = bin_keys(inlines[:, None], crosslines).ravel()
         self.bins = Bins(keys, np.array(grid.position(*split_keys(keys))) if grid else np.zeros((2, keys.size)), steps)
         self.paths: list[Path] = []
+        self._entries = {entry.name: entry for entry in survey.seismics.entries if entry.group == "Seismic Data"}
+        #: For each horizon that has been taken from the survey, what shows that it has changed.
+        self.horizon_stamps: dict[str, int] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -63,8 +70,22 @@ class CubeSet:
     def origins(self) -> list[dict[str, object]]:
         return [{"survey": str(self.folder), "cube": i.cube.name, "component": i.component + 1} for i in self.inputs]
 
+    def stamps(self) -> Mapping[str, object]:
+        stamps: dict[str, object] = {"the survey's grid": zlib.crc32(self.bins.positions.tobytes())}
+        for name in dict.fromkeys(found.cube.name for found in self.inputs):
+            first = self.folder / "Seismics" / self._entries[name].file
+            if self._entries[name].format != "CBVS" or not first.is_file():
+                stamps[name] = None  # only OpendTect knows where its data lie
+                continue
+            # A large cube goes on in NAME^01.cbvs and so forth.
+            stamps[name] = stamp([first, *sorted(first.parent.glob(f"{glob.escape(first.stem)}^*"))])
+        return stamps
+
     def named_horizon(self, name: str) -> Surface:
-        return read_named_horizon(self.folder, name)
+        surface = read_named_horizon(self.folder, name)
+        place = np.array([surface.first, surface.steps, surface.values.shape], np.int64)
+        self.horizon_stamps[name] = zlib.crc32(surface.values.tobytes(), zlib.crc32(place.tobytes()))
+        return surface
 
     def read(self, keys: Integers, samples: range) -> Floats:
         """Float32 ``[stack, inline, crossline, sample]`` for a rectangle of bins."""

@@ -1,9 +1,10 @@
 """Runs blocks on a Dask cluster whose workers see the same files. Only block numbers and checksums travel."""
 
 import logging
+import pickle
 import threading
-import uuid
 from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -20,6 +21,8 @@ from odplugin.wording import quoted
 
 #: The most blocks in one task, and the most tasks that wait at the scheduler.
 _BLOCKS_PER_TASK, _TASKS_AHEAD = 16, 2000
+#: Seconds for which a scheduler may fail to answer.
+PATIENCE = 10
 
 _open: dict[str, Computation] = {}
 _opening = threading.Lock()
@@ -27,13 +30,17 @@ _opening = threading.Lock()
 
 @dataclass(frozen=True)
 class Recipe:
-    """What a worker needs to prepare the run for itself. Every path is absolute."""
+    """What a worker needs to prepare the run for itself. Every path is absolute.
+
+    ``index`` is this try's own file. Once it is gone, workers leave the drafts alone, for they may be another run's.
+    """
 
     request: Request
     layout: Layout
     stacks: list[Path]
     index: Path
     drafts: list[Path]
+    shape: tuple[int, int]
     version: str = VERSION
 
 
@@ -43,9 +50,10 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
-    logging.getLogger("distributed").setLevel(logging.ERROR)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # we report each failure ourselves, once
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        return Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {quoted(address)} ({error}). Start one with dask scheduler, and give the "
@@ -56,54 +64,65 @@ def connect(address: str) -> Any:
 def on_cluster(client: Any, recipe: Recipe, blocks: Sequence[int], reporter: Reporter) -> Generator[Done, None, None]:
     """Yield the blocks as they are finished. Dask gives those of a lost worker to another."""
     from distributed import KilledWorker, as_completed
+    from distributed.comm import CommClosedError
 
-    if not client.nthreads():
-        reporter.note("The cluster has no workers yet. Waiting for one.")
-    run, size = uuid.uuid4().hex, max(min(_BLOCKS_PER_TASK, len(blocks) // 32), 1)
+    run, size = recipe.index.stem, max(min(_BLOCKS_PER_TASK, len(blocks) // 32), 1)
     batches = (blocks[first : first + size] for first in range(0, len(blocks), size))
+    packed = pickle.dumps(recipe)  # once, and so that Dask does not search it for tasks
 
-    def submit(batch: Sequence[int]) -> Any:
-        return client.submit(_fill, run, recipe, batch, key=f"azifrac-{run}-{batch[0]}")
+    def submit(count: int) -> list[Any]:
+        return [client.submit(_fill, run, packed, b, key=f"azifrac-{run}-{b[0]}") for b in islice(batches, count)]
 
-    running = as_completed(map(submit, islice(batches, _TASKS_AHEAD)), loop=client.loop)
+    running = as_completed(loop=client.loop)
     try:
+        if not client.nthreads():
+            reporter.note("The cluster has no workers yet. Waiting for one.")
+        running.update(submit(_TASKS_AHEAD))
         for future in running:
             yield from map(Done._make, future.result())
-            running.update(map(submit, islice(batches, 1)))
+            running.update(submit(1))
     except KilledWorker:
         raise InputError(
             "Workers keep dying on one block. Give them more memory, and the same command again."
         ) from None
-    except BaseException:
-        if client.status != "running":
+    except ImportError as error:
+        raise InputError(f"The cluster lacks a package ({error}). Install the same azifrac on all of it.") from None
+    except Exception as error:
+        if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
             raise InputError("The Dask scheduler was lost. Start it, and give the same command again.") from None
         raise
     finally:
-        with suppress(Exception):
-            client.cancel(list(running.futures))
-            client.run(_forget, run, on_error="ignore")
+        if client.status == "running":
+            with suppress(Exception):
+                client.cancel(list(running.futures))
+                client.run(_forget, run, on_error="ignore")
 
 
-def _fill(run: str, recipe: Recipe, blocks: Sequence[int]) -> list[tuple[Any, ...]]:
+def _fill(run: str, packed: bytes, blocks: Sequence[int]) -> list[tuple[Any, ...]]:
     """On a worker, which prepares each run once."""
+    recipe: Recipe = pickle.loads(packed)
+    if recipe.version != VERSION:
+        raise InputError(f"A worker has azifrac {VERSION}, and this is {recipe.version}. Install the same on all.")
+    finished = []
+    for block in blocks:
+        if not recipe.index.is_file():
+            raise InputError(f"A worker cannot see {recipe.index.parent}. All must share the files, by the same paths.")
+        finished.append(tuple(_prepared(run, recipe).fill(block)))
+    return finished
+
+
+def _prepared(run: str, recipe: Recipe) -> Computation:
     with _opening:
-        if run not in _open:
-            if recipe.version != VERSION:
-                raise InputError(
-                    f"A worker has azifrac {VERSION}, and this is {recipe.version}. Install the same on all."
-                )
-            if not recipe.index.is_file():
-                raise InputError(
-                    f"A worker cannot see {recipe.index.parent}. All must share the files, by the same paths."
-                )
+        if (computation := _open.get(run)) is None:
             source = SegySet(recipe.stacks, recipe.request.reading)
             source.load_index(recipe.index)
-            while len(_open) > 1:
-                del _open[next(iter(_open))]  # left by a client that was killed
-            _open[run] = Computation(recipe.request, recipe.layout, source, recipe.drafts, Reporter())
-        computation = _open[run]
-    return [tuple(computation.fill(block)) for block in blocks]
+            for old in list(_open)[:-1]:
+                _forget(old)  # left by a client that was killed
+            computation = Computation(recipe.request, recipe.layout, source, recipe.drafts, Reporter())
+            computation.shape, _open[run] = recipe.shape, computation
+        return computation
 
 
 def _forget(run: str) -> None:
+    """Runs in a worker's event loop, so it must not wait for the lock."""
     _open.pop(run, None)

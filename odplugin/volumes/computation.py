@@ -103,7 +103,7 @@ class Computation:
             if counts[-1]:
                 traces[undefined] = self.request.undefined
             checksum = zlib.crc32(self.writer.write(draft, numbers, headers, traces).data, checksum)
-        return Done(block, checksum, counts)
+        return Done(block, _sealed(checksum, counts), counts)
 
     def is_intact(self, done: Done) -> bool:
         """Whether the files hold what a block is said to have written."""
@@ -112,4 +112,9 @@ class Computation:
         numbers, checksum = self.numbers(done.block), 0
         for draft in self.drafts:
             checksum = zlib.crc32(self.writer.read_back(draft, numbers[numbers >= 0]), checksum)
-        return checksum == done.checksum
+        return _sealed(checksum, done.undefined) == done.checksum
+
+
+def _sealed(checksum: int, counts: list[int]) -> int:
+    """The counts reach the record without being taken again, so the checksum covers them too."""
+    return zlib.crc32(ascii(counts).encode(), checksum)

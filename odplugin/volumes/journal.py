@@ -17,8 +17,6 @@ from odplugin.formats.atomic import JOURNAL, OutputFolder
 from odplugin.version import VERSION
 from odplugin.wording import listed
 
-_PUBLISHING = "publishing"
-
 
 class Done(NamedTuple):
     """A finished block: its number, its checksum, and how many samples of each output are undefined."""
@@ -28,34 +26,38 @@ class Done(NamedTuple):
     undefined: list[int]
 
 
-def stamp(paths: Iterable[Path]) -> list[tuple[str, int, int]]:
+def stamp(paths: Iterable[Path]) -> dict[str, tuple[int, int]]:
     """What shows that a file has changed."""
-    return [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+    return {str(path.resolve()): (path.stat().st_size, path.stat().st_mtime_ns) for path in paths}
 
 
 class Journal:
-    """Reading it changes nothing. ``task`` is all that the result depends on, by names that users know."""
+    """Reading it changes nothing. ``task`` is all that the result depends on, by names that users know.
+
+    Another task's journal is refused, or with ``overwrite`` ignored. What is read holds only while the folder is
+    locked.
+    """
 
     def __init__(self, out: Path, task: Mapping[str, Any], overwrite: bool) -> None:
         self.path = OutputFolder.drafts_of(out) / JOURNAL
         self.task = json.loads(json.dumps({"azifrac version": VERSION, **task}))
         self.done: dict[int, Done] = {}
-        self.was_publishing = False
-        lines = []
-        with suppress(OSError, ValueError):  # a line cut short ends the journal
-            for line in self.path.read_bytes().splitlines():
-                lines.append(json.loads(line))
-        if len(lines) < 2 or not isinstance(lines[0], dict) or not any(self.path.parent.glob("*.part")):
+        try:
+            earlier, *lines = map(_parse, self.path.read_bytes().split(b"\n"))
+        except OSError:
             return
-        if changed := [name for name, value in self.task.items() if lines[0].get(name) != value]:
-            if not overwrite:
-                raise InputError(
-                    f"{out} holds an unfinished run with other {listed(changed)}. Give its command again to finish it, "
-                    "or add --overwrite to start afresh."
-                )
+        done = {line[0]: Done(*line) for line in lines if _names_a_block(line)}
+        has_files = any(self.path.parent.glob("*.part")) or OutputFolder.was_publishing(out)
+        if not (done and has_files and isinstance(earlier, dict)):
             return
-        self.was_publishing = _PUBLISHING in lines
-        self.done = {line[0]: Done(*line) for line in lines[1:] if isinstance(line, list) and len(line) == 3}
+        changed = [_change(name, earlier.get(name), now) for name, now in self.task.items() if earlier.get(name) != now]
+        if not changed:
+            self.done = done
+        elif not overwrite:
+            raise InputError(
+                f"{out} holds an unfinished run that differs in its {listed(changed)}. Finish it with the command and "
+                "the inputs that it had, or add --overwrite to start afresh."
+            )
 
     def start(self, kept: Iterable[Done]) -> None:
         """Begin a journal that holds only the blocks that have been checked."""
@@ -67,13 +69,26 @@ class Journal:
         os.replace(fresh, self.path)
 
     def add(self, done: Done) -> None:
-        self._append(done)
+        with self.path.open("a", encoding="ascii") as file:
+            file.write(f"{json.dumps(done)}\n")
         self.done[done.block] = done
 
-    def finish(self) -> None:
-        """From here on, a volume that is missing among the drafts may already stand under its own name."""
-        self._append(_PUBLISHING)
 
-    def _append(self, line: object) -> None:
-        with self.path.open("a", encoding="ascii") as file:
-            file.write(f"{json.dumps(line)}\n")
+def _parse(line: bytes) -> Any:
+    """None for a line that was cut short or damaged."""
+    with suppress(ValueError, RecursionError):
+        return json.loads(line)
+    return None
+
+
+def _names_a_block(line: Any) -> bool:
+    return isinstance(line, list) and [type(part) for part in line] == [int, int, list]
+
+
+def _change(name: str, before: Any, now: Any) -> str:
+    """A part of the task, with the first few of its members that differ."""
+    if not (isinstance(before, dict) and isinstance(now, dict)):
+        return name
+    members = [member for member in now | before if before.get(member) != now.get(member)]
+    more = f" and {len(members) - 3} more" if len(members) > 3 else ""
+    return f"{name} ({', '.join(members[:3])}{more})"

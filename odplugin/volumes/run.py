@@ -1,5 +1,6 @@
 """Computes an attribute from stacks to SEG-Y volumes, taking up an unfinished run where it stopped."""
 
+import uuid
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
@@ -14,7 +15,7 @@ from odplugin.engine import registry
 from odplugin.engine.prepared import choose_outputs
 from odplugin.engine.setting_files import named_file
 from odplugin.engine.settings import describe_settings
-from odplugin.formats.atomic import OutputFolder
+from odplugin.formats.atomic import OutputFolder, require_idle
 from odplugin.formats.stacks import StacksTable, read_stacks_table
 from odplugin.reporting import Reporter
 from odplugin.volumes import cluster
@@ -45,35 +46,37 @@ def run(
 
     with ExitStack() as opened:
         source = opened.enter_context(open_source(table) if open_source else SegySet(table.files(), request.reading))
-        inputs = [*source.paths, *filter(Path.is_file, named)]
-        journal = Journal(request.out, _task(request, table, settings, source, inputs), request.overwrite)
-        replacing = request.overwrite or journal.was_publishing
-        folder = OutputFolder(request.out, [*names, RECORD], replacing, [table.path, *inputs], resumable=True)
+        files = list(filter(Path.is_file, named))
+        task = _task(request, table, settings, source, files)
+        # What the folder will refuse should not wait for the scan of the headers.
+        require_idle(request.out)
+        Journal(request.out, task, request.overwrite)
+        inputs = [table.path, *source.paths, *files]
+        folder = OutputFolder(request.out, [*names, RECORD], request.overwrite, inputs, resumable=True)
         client = opened.enter_context(cluster.connect(request.scheduler)) if request.scheduler else None
         computation = Computation(request, table.layout, source, [folder.draft(n).absolute() for n in names], reporter)
         prepared = computation.prepared
         for note in (*_repeated_files(table, source.paths), *prepared.warnings(), *prepared.plan.notes):
             reporter.note(note)
         notes, stale = list(reporter.notes), _stale_volumes(request.out, names)
-        left = 1 - min(len(journal.done) / len(computation.tiles), 1)
-        folder.require_space(int(left * len(names) * computation.writer.file_bytes))
+        folder.require_space(len(names) * computation.writer.file_bytes)
+        task["horizons"] = getattr(source, "horizon_stamps", {})
 
         with folder:
-            if journal.was_publishing:
+            journal = Journal(request.out, task, request.overwrite)  # another run may have come and gone by now
+            if journal.done:
                 folder.take_back()
+                if unknown := [name for name, mark in task["inputs"].items() if mark is None]:
+                    reporter.note(f"Starting afresh, since nothing shows whether {unknown[0]} has changed.")
+                    journal.done.clear()
+            folder.discard_strays()
             _start(computation, journal, settings, reporter)
             if client:
-                recipe = _recipe(computation, table, settings, folder)
-                _fill(
-                    computation, journal, reporter, lambda blocks: cluster.on_cluster(client, recipe, blocks, reporter)
-                )
-                # A shared file system can lose one machine's write beside another's. Those blocks are done here.
-                journal.start(_intact(computation, journal, reporter))
+                _fill_on_cluster(client, _recipe(computation, table, settings, folder), computation, journal, reporter)
             _fill(computation, journal, reporter, lambda blocks: _locally(computation, blocks))
             counts = np.sum([done.undefined for done in journal.done.values()], axis=0).tolist()
             record = _record(computation, table, settings, dict(zip(outputs, counts, strict=True)), notes)
             folder.write_text(RECORD, format_record(record))
-            journal.finish()
     for name in stale:
         reporter.note(f"{request.out / name} is from an earlier run, and has been left as it was.")
     if min(counts) == len(computation.bins) * len(computation.samples):
@@ -85,16 +88,21 @@ def run(
 
 
 def _task(
-    request: Request, table: StacksTable, settings: Mapping[str, Any], source: Source, inputs: Sequence[Path]
+    request: Request, table: StacksTable, settings: Mapping[str, Any], source: Source, files: Sequence[Path]
 ) -> dict[str, Any]:
     return {
         "attribute": request.attribute,
         "settings": settings,
         "outputs": request.outputs,
-        "ranges": (request.time, request.inlines, request.crosslines),
-        "options": (repr(request.undefined), asdict(request.reading)),
-        "stacks": (source.origins(), [getattr(table.layout, name).tolist() for name in COLUMNS]),
-        "input files": stamp(inputs),
+        "ranges": {"--time": request.time, "--inlines": request.inlines, "--crosslines": request.crosslines},
+        "options": {
+            "--undefined": repr(request.undefined),
+            "--header": asdict(request.reading)["fields"],
+            "--sample-step": request.reading.sample_step,
+            "--depth": request.reading.depth,
+        },
+        "stacks table": (source.origins(), [getattr(table.layout, name).tolist() for name in COLUMNS]),
+        "inputs": {**source.stamps(), **stamp(files)},
     }
 
 
@@ -148,16 +156,28 @@ def _locally(computation: Computation, blocks: Sequence[int]) -> Generator[Done,
         yield from (done for _, done in finished)
 
 
+def _fill_on_cluster(
+    client: Any, recipe: cluster.Recipe, computation: Computation, journal: Journal, reporter: Reporter
+) -> None:
+    try:
+        _fill(computation, journal, reporter, lambda blocks: cluster.on_cluster(client, recipe, blocks, reporter))
+    finally:
+        recipe.index.unlink(missing_ok=True)
+    # A shared file system can lose one machine's write beside another's.
+    journal.start(_intact(computation, journal, reporter))
+    if lost := len(computation.tiles) - len(journal.done):
+        reporter.note(f"The files lack {counted(lost, 'block')} that the workers wrote. Computing that part here.")
+
+
 def _recipe(
     computation: Computation, table: StacksTable, settings: Mapping[str, Any], folder: OutputFolder
 ) -> cluster.Recipe:
     assert isinstance(computation.source, SegySet)
-    index = folder.draft("index").absolute()
+    index = folder.draft(f"index-{uuid.uuid4().hex}").absolute()
     computation.source.save_index(index)
     stacks = [path.absolute() for path in computation.source.paths]
-    return cluster.Recipe(
-        replace(computation.request, settings=settings), table.layout, stacks, index, list(computation.drafts)
-    )
+    request = replace(computation.request, settings=settings)
+    return cluster.Recipe(request, table.layout, stacks, index, list(computation.drafts), computation.shape)
 
 
 def _repeated_files(table: StacksTable, paths: Sequence[Path]) -> list[str]:

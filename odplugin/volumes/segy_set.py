@@ -1,7 +1,7 @@
 """Several post-stack SEG-Y files, matched bin by bin."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +18,7 @@ from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.segy.writer import DEPTH_MARK, Sampling
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Bins
+from odplugin.volumes.journal import stamp
 
 # SEG-Y has no flag for depth, but our own text headers and OpendTect's say so.
 _DEPTH = re.compile(rf"{DEPTH_MARK}|\bZ \((m|ft)\):")
@@ -121,6 +122,9 @@ class SegySet:
 
     def origins(self) -> list[dict[str, object]]:
         return [{"file": str(path.resolve())} for path in self.paths]
+
+    def stamps(self) -> Mapping[str, object]:
+        return stamp(self.paths)
 
     def footprint(self, reporter: Reporter) -> Footprint:
         """What the files cover. They are indexed if they have not been."""

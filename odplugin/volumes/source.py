@@ -1,5 +1,6 @@
 """What a run needs of its stacks, wherever they are stored."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol, Self
 
@@ -29,6 +30,9 @@ class Source(Protocol):
 
     def origins(self) -> list[dict[str, object]]:
         """Where each stack came from, for the record."""
+
+    def stamps(self) -> Mapping[str, object]:
+        """What shows, for each stored input by its name, that it has changed. None if nothing does."""
 
     def read(self, keys: Integers, samples: range) -> Floats:
         """Float32 ``[stack, inline, crossline, sample]``, NaN where there is no trace. Threads may call it at once."""

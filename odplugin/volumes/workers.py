@@ -34,7 +34,9 @@ def in_threads(
             if not running:
                 return
             # Without a timeout, Windows does not deliver Ctrl-C to a waiting thread.
-            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+            done = wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done
+            # Failures come last, so that work finished beside them is not lost.
+            for future in sorted(filter(done.__contains__, running), key=lambda f: f.exception() is not None):
                 yield running.pop(future), future.result()
     finally:
         pool.shutdown(cancel_futures=True)
