@@ -147,5 +147,7 @@ class Canvas:
             style: dict[str, Any] = {"color": "#0b3d91", "path_effects": HALO, "zorder": 6}
             self.axes.plot(x, y, marker="o", markevery=[0], markersize=6, linewidth=2, **style)
             side = 1 if x[0] < np.mean(self.bounds["xlim"]) else -1  # towards the middle, so that it is not cut off
+            box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
             style |= {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "parse_math": False}
+            style |= {"path_effects": [], "bbox": box, "fontsize": "small"}
             self.axes.annotate(printable(" ".join(well.name.split()))[:24], (x[0], y[0]), (5 * side, 5), **style)

@@ -17,7 +17,10 @@ figcaption { font-size: .875em; color: #46505e }
 th, td { text-align: left; padding: 4px 14px 4px 0; border-bottom: 1px solid #e1e6ec; vertical-align: top }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: 0 16px } dt { color: #46505e } dd { margin: 0 }
 summary { cursor: pointer; margin-top: 1em } .notes { background: #fff6df; padding: 8px 8px 8px 28px }
-@media (max-width: 500px) { table { font-size: .85em } th, td { padding-right: 8px } }
+@media (max-width: 500px) {
+  table { font-size: .75em } th, td { padding-right: 6px } td:last-child { overflow-wrap: anywhere }
+  h2 { font-size: 1.2em } dl { font-size: .85em }
+}
 """
 
 

@@ -37,6 +37,7 @@ class Contents:
     probes: Sequence[Probe] = ()
     truth: Sheet | None = None
     tables: dict[str, Sequence[Sequence[object]]] = field(default_factory=dict)
+    remark: str = ""
 
 
 def labels_for(results: Sequence[Result]) -> list[str]:
@@ -75,7 +76,7 @@ def write_report(contents: Contents, out: Path, overwrite: bool, inputs: Iterabl
             drawn.append((png, picture.figure.get_suptitle(), picture.caption))
         page.figures(drawn)
 
-    page.paragraph(f"Strikes are degrees clockwise from grid north. Made by azifrac {VERSION}.")
+    page.paragraph(f"{contents.remark} Strikes are degrees clockwise from grid north. Made by azifrac {VERSION}.")
     page.table(summary_rows(([contents.truth] if contents.truth else []) + sheets))
     page.notes(reporter.notes)
     for heading, rows in contents.tables.items():

@@ -1,8 +1,9 @@
 """The demo: model a fractured shale, run the attributes on it, and report them beside the truth."""
 
+import json
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from odplugin.modelling.model_file import read_model
 from odplugin.modelling.stacks import true_answers, write_model
 from odplugin.reporting import Reporter
 from odplugin.volumes.workers import in_threads
+from odplugin.wording import listed
 
 MODEL = Path(__file__).with_name("demo.toml")
 
@@ -42,6 +44,17 @@ _RUNS = {
 _GROUPS = (("ruger", "hti_fourier", "ortho_fourier", "ellipse"), ("delta", "layer_inversion"))
 _IN_LAYER = _GROUPS[1]
 
+_COMMANDS_IN_TURN = """
+import json, sys
+from odplugin.cli.main import main
+for arguments in json.load(sys.stdin):
+    try:
+        main(arguments)
+    except SystemExit as stop:
+        if stop.code:
+            raise
+"""
+
 
 def run_demo(folder: Path, overwrite: bool, reporter: Reporter) -> tuple[list[tuple[str, ...]], Path]:
     """Returns a table of the errors, and the report."""
@@ -50,7 +63,7 @@ def run_demo(folder: Path, overwrite: bool, reporter: Reporter) -> tuple[list[tu
         files.write_text("model.toml", MODEL.read_text(encoding="utf-8"))
         write_model(model, folder / "stacks", overwrite, reporter)
         with reporter.stage("Running the six attributes; the first time takes longest", len(_GROUPS)) as advance:
-            for _ in in_threads(lambda names: list(map(partial(_run, folder, overwrite), names)), _GROUPS):
+            for _ in in_threads(partial(_run, folder, overwrite), _GROUPS):
                 advance(1)
         true = {name: values.reshape(model.bins.shape) for name, values in true_answers(model, _SHALE).items()}
         density, top = true["crack_density"], read_horizon(folder / "stacks" / "horizons" / "shale.dat")
@@ -73,29 +86,23 @@ def run_demo(folder: Path, overwrite: bool, reporter: Reporter) -> tuple[list[tu
             rows += [_errors(sheet, true) for sheet in sheets]
             wells = [WellPath("Synthetic-1", np.array([[109.0, 110, 117], [223, 221, 211]]), by_bin=True)]
             tables = {"Errors against the synthetic truth, where crack density is 0.03 or more": rows}
-            contents = Contents("Fractures in a synthetic shale", sheets, wells, [], truth, dict(tables))
+            remark = f"The maps are read at the shale's top, and for {listed(_IN_LAYER)} {_INSIDE:g} ms below it."
+            contents = Contents("Fractures in a synthetic shale", sheets, wells, [], truth, dict(tables), remark)
             return rows, write_report(contents, folder / "maps", overwrite, [], reporter)
 
 
-def _run(folder: Path, overwrite: bool, name: str) -> None:
-    """As a user would, in a process of its own: loops compile on one core per process."""
-    settings, strength = _RUNS[name]
-    arguments = [
-        "run",
-        name,
-        "stacks",
-        "--out",
-        name,
-        "--outputs",
-        f"{_COMMON},{strength}",
-        *["--overwrite"] * overwrite,
-    ]
-    arguments += [f"--set={setting}" for setting in settings]
-    done = subprocess.run(
-        [sys.executable, "-P", "-m", "odplugin", *arguments], cwd=folder, capture_output=True, check=False
-    )
+def _run(folder: Path, overwrite: bool, names: Sequence[str]) -> None:
+    """The commands that a user would give, in one process of their own: loops compile on one core per process."""
+    commands = []
+    for name in names:
+        settings, strength = _RUNS[name]
+        options = [f"--outputs={_COMMON},{strength}", *(f"--set={setting}" for setting in settings)]
+        commands.append(["run", name, "stacks", "--out", name, *options, *["--overwrite"] * overwrite])
+    python = [sys.executable, "-P", "-c", _COMMANDS_IN_TURN]
+    done = subprocess.run(python, input=json.dumps(commands).encode(), cwd=folder, capture_output=True, check=False)
     if done.returncode:
-        raise InputError(f"In {folder}, {name} failed. {done.stderr.decode(errors='replace').strip()}")
+        said = done.stderr.decode(errors="replace").strip().rpartition("Error: ")[2]
+        raise InputError(f"In {folder}, {listed(names, 'or')} failed: {said}")
 
 
 def _errors(sheet: Sheet, true: Mapping[str, Floats]) -> tuple[str, ...]:

@@ -121,5 +121,9 @@ def test_the_demo_finds_the_strike_and_draws_a_map(out):
     for name in RELEASED_OUTPUTS:
         assert float(re.search(rf"(?m)^ *{name} +([\d.]+)°", shown)[1]) < 5
         assert read_run(out / name)["attribute"] == name
-    assert any(path.read_bytes().startswith(b"\x89PNG") for path in out.rglob("*.png"))
+        assert (out / "maps" / f"{name}_fractures.png").read_bytes().startswith(b"\x89PNG")
+    assert f"Open {out / 'maps' / 'report.html'}" in shown
+    page = (out / "maps" / "report.html").read_text(encoding="utf-8")
+    assert all(f'alt="Strike: {name} against Synthetic truth"' in page for name in RELEASED_OUTPUTS)
+    assert page.count("<img") == len(list((out / "maps").glob("*.png")))
     assert "--overwrite" in refused("demo", out)
