@@ -74,16 +74,21 @@ def succeeds(*arguments):
     return result
 
 
-def refused(*arguments):
-    """The one message of a command that must fail and leave its ``--out`` or ``--dir`` as it was."""
-    folders = [Path(arguments[at + 1]) for at, flag in enumerate(arguments) if flag in ("--out", "--dir")]
-    before = [(folder.exists(), snapshot(folder)) for folder in folders]
-    result = cli(*arguments)
+def one_error(result):
+    """The message of a command that failed, and said nothing else but notes."""
     assert result.code == 1, result
     assert result.out == ""
     (message,) = [line for line in result.err.splitlines() if not line.startswith("Note: ")]
     assert message.startswith("Error: ")
     assert "azifrac has a fault" not in message
+    return message
+
+
+def refused(*arguments):
+    """The one message of a command that must fail and leave its ``--out`` or ``--dir`` as it was."""
+    folders = [Path(arguments[at + 1]) for at, flag in enumerate(arguments) if flag in ("--out", "--dir")]
+    before = [(folder.exists(), snapshot(folder)) for folder in folders]
+    message = one_error(cli(*arguments))
     assert [(folder.exists(), snapshot(folder)) for folder in folders] == before
     return message
 

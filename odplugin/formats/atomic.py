@@ -57,6 +57,14 @@ def lock(path: Path, busy: str) -> BinaryIO:
     return file
 
 
+def unlock(file: BinaryIO, path: Path) -> None:
+    """Give up a :func:`lock`, and remove its file."""
+    if sys.platform == "win32":
+        file.close()  # an open file cannot be removed there
+    with file, suppress(OSError):
+        path.unlink()  # while it is still held, so that it cannot be the lock of the next run
+
+
 def _lock_folder(folder: Path) -> BinaryIO:
     busy = f"Another azifrac is writing to {folder}. Wait for it, or choose another folder."
     return lock(folder / UNFINISHED / _LOCK, busy)
@@ -196,11 +204,7 @@ class OutputFolder:
         for leftover in leftovers if discard else ():
             with suppress(OSError):
                 leftover.unlink()
-        if sys.platform == "win32":
-            self._lock.close()  # an open file cannot be removed there
-        with self._lock, suppress(OSError):
-            # Removed while it is still held, so that it cannot be the lock of the next run.
-            (self.drafts / _LOCK).unlink()
+        unlock(self._lock, self.drafts / _LOCK)
         with suppress(OSError):
             self.drafts.rmdir()
             if self._created:

@@ -1,12 +1,15 @@
 """Runs an attribute on a survey's cubes, and stores the results there."""
 
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from odplugin.engine import registry
 from odplugin.engine.prepared import choose_outputs
+from odplugin.formats.atomic import lock, unlock
 from odplugin.formats.stacks import read_stacks_table
 from odplugin.opendtect.changes import OWN_FOLDER
 from odplugin.opendtect.cubes import CubeSet
@@ -17,6 +20,7 @@ from odplugin.volumes.computation import UNDEFINED, Request
 from odplugin.volumes.record import RECORD
 from odplugin.volumes.run import run
 from odplugin.volumes.segy_set import Reading
+from odplugin.wording import quoted
 
 
 def run_from_cubes(request: Request, survey: Survey, reporter: Reporter) -> dict[str, Any]:
@@ -33,7 +37,7 @@ def run_into_survey(request: Request, survey: Survey, name: str | None, reporter
     own = survey.folder / OWN_FOLDER
     work = own / f"{prefix}.run"
     staged = replace(request, out=work, overwrite=True, undefined=UNDEFINED)
-    try:
+    with _alone(own, prefix):
         cubes = read_stacks_table(request.stacks).lists_cubes
         record = run_from_cubes(staged, survey, reporter) if cubes else run(staged, reporter)
         volumes = {cube: work / f"{output}.sgy" for output, cube in names.items()}
@@ -42,7 +46,18 @@ def run_into_survey(request: Request, survey: Survey, name: str | None, reporter
             (work / RECORD).replace(own / f"{prefix}.json")
         finally:
             shutil.rmtree(work, ignore_errors=True)
+    return record | {"cubes": names}
+
+
+@contextmanager
+def _alone(own: Path, prefix: str) -> Iterator[None]:
+    """Shut out runs of the same name until the volumes are stored, which is after their folder's lock has gone."""
+    own.mkdir(exist_ok=True)
+    path = own / f"{prefix}.lock"
+    held = lock(path, f"Another azifrac is making the cubes {quoted(prefix)}. Wait for it, or give another --name.")
+    try:
+        yield
     finally:
+        unlock(held, path)
         with suppress(OSError):
             own.rmdir()
-    return record | {"cubes": names}

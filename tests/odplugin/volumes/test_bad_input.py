@@ -148,7 +148,7 @@ def test_unknown_attribute(message):
         ("--time 600:500", "--time '600:500' runs backwards"),
         ("--time 1-2", "--time '1-2' is not a range"),
         ("--time 1,000:1,200", "--time: '1,000' could be 1 or 1000"),
-        ("--time 0.4:0.5", "holds no sample. The stacks have 40 samples from 400 to 556 ms"),
+        ("--time 0.4:0.5", "holds no sample. The data have 40 samples from 400 to 556 ms"),
         ("--inlines 1:5", "The data have inlines 100 to 104"),
         ("--header inlin=9", "no field 'inlin'. Did you mean inline?"),
         ("--header inline=239:4", "--header inline is '239:4'"),

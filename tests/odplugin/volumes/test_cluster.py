@@ -19,7 +19,18 @@ from odplugin.volumes import cluster
 from odplugin.volumes.computation import Computation
 from odplugin.volumes.journal import Journal
 from scenarios import ROCKS, rock_file
-from support import PATIENCE, cli, patch_bytes, posix_only, refused, snapshot, succeeds
+from support import (
+    PATIENCE,
+    cli,
+    one_error,
+    patch_bytes,
+    posix_only,
+    read_run,
+    refused,
+    set_options,
+    snapshot,
+    succeeds,
+)
 
 with_dask = pytest.mark.skipif(not find_spec("distributed"), reason="needs the extra dask")
 
@@ -101,12 +112,6 @@ def after_blocks(monkeypatch, count, act):
     monkeypatch.setattr(Journal, "add", watched)
 
 
-def one_error(result):
-    (message,) = [line for line in result.err.splitlines() if not line.startswith("Note: ")]
-    assert result.code == 1
-    return message
-
-
 @with_dask
 def test_the_volumes_equal_the_local_ones_and_the_client_listens_on_nothing(dask, job, out, monkeypatch):
     import psutil
@@ -121,6 +126,19 @@ def test_the_volumes_equal_the_local_ones_and_the_client_listens_on_nothing(dask
     assert snapshot(out) == whole
     assert seen == [before]
     assert {place.ip for process in dask.processes for place in listening(process.pid)} == {"127.0.0.1"}
+
+
+@with_dask
+def test_workers_read_a_horizon_given_by_a_relative_path(dask, survey, out, monkeypatch):
+    monkeypatch.chdir(survey.folder)
+    monkeypatch.setattr(tiling, "BLOCK_VALUES", 1)
+    (survey.folder / "top.dat").write_text("".join(f"{i} {x} {i + 330}\n" for i, x in zip(*survey.bins, strict=True)))
+    settings = set_options({"top": "top.dat", "base": 520, "velocity": 3000, "stepout": 1})
+    succeeds("run", "delta", "stacks.csv", "--out", "local", *settings)
+    only_on_workers(monkeypatch)
+    succeeds("run", "delta", "stacks.csv", "--out", out, *settings, "--scheduler", dask.address)
+    assert snapshot(out) == snapshot(survey.folder / "local")
+    assert read_run(out)["undefined"]["significance"] < survey.data[0].size
 
 
 @with_dask

@@ -16,11 +16,11 @@ from azifrac.surfaces import Surface
 from odplugin.engine import tiling
 from odplugin.formats.atomic import OutputFolder, lock
 from odplugin.formats.segy.writer import SegyWriter
-from odplugin.opendtect import cubes
+from odplugin.opendtect import cubes, survey_run
 from odplugin.volumes.computation import Computation
 from odplugin.volumes.journal import Journal
 from scenarios import ROCKS, rock_file
-from support import cbvs_header, cli, patch_bytes, refused, snapshot, succeeds, write_od_survey, write_table
+from support import cbvs_header, cli, one_error, patch_bytes, refused, snapshot, succeeds, write_od_survey, write_table
 
 BLOCKS, OUTPUTS = 12, ("strike", "misfit", "intercept")
 
@@ -194,8 +194,7 @@ def test_a_run_resumes_after_the_system_refused_its_writes(job):
 
 def test_a_full_disk_gives_one_message_and_resuming_needs_room_only_for_the_rest(job, monkeypatch):
     result = job.stop(failure=OSError(errno.ENOSPC, "No space left on device"))
-    (message,) = [line for line in result.err.splitlines() if not line.startswith("Note: ")]
-    assert "Make room on the disk, and give the same command again" in message
+    assert "Make room on the disk, and give the same command again" in one_error(result)
     needed = sum(len(job.whole[f"{name}.sgy"]) for name in OUTPUTS)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=needed - 1))
     job.assert_resumes()
@@ -342,3 +341,13 @@ def test_a_run_on_cubes_resumes_only_if_their_data_are_in_sight(on_cubes, monkey
     monkeypatch.setattr(cubes.CubeSet, "stamps", of_linked_segy)
     on_cubes.stop()
     on_cubes.assert_resumes(again=range(BLOCKS))
+
+
+def test_a_second_run_into_a_survey_waits_until_the_first_has_stored_its_cubes(survey, tmp_path, monkeypatch):
+    folder, messages = write_od_survey(tmp_path / "survey", {}), []
+    command = ("run", "ruger", survey.table, "--survey", folder)
+    monkeypatch.setattr(survey_run, "check_names", lambda *_: None)
+    monkeypatch.setattr(survey_run, "store_cubes", lambda *_: messages.append(refused(*command)))
+    succeeds(*command)
+    assert "Another azifrac is making the cubes" in messages[0]
+    assert [path.name for path in (folder / "azifrac").iterdir()] == ["azifrac ruger.json"]
