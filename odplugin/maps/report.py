@@ -4,12 +4,14 @@ import io
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from azifrac import InputError
+from odplugin.engine import registry
 from odplugin.formats.atomic import OutputFolder
 from odplugin.formats.horizon_table import format_horizon
 from odplugin.formats.segy.index import bin_keys
@@ -195,8 +197,13 @@ def _horizon_data(sheet: Sheet) -> str:
 def _describe_run(page: Page, result: Result) -> None:
     record = result.record
     settings = record.get("settings")
-    pairs = [
-        (name, value) for name, value in (settings.items() if isinstance(settings, dict) else ()) if value is not None
+    units: dict[str, str] = {}
+    with suppress(InputError):  # the attribute need not be installed where its results are mapped
+        units = {setting.name: setting.unit for setting in registry.load(record["attribute"]).attribute.settings}
+    pairs: list[tuple[str, object]] = [
+        (name, f"{value:g} {units.get(name, '')}" if isinstance(value, int | float) else value)
+        for name, value in (settings.items() if isinstance(settings, dict) else ())
+        if value is not None
     ]
     pairs += [
         ("stacks", record.get("table", "")),

@@ -125,5 +125,6 @@ def test_the_demo_finds_the_strike_and_draws_a_map(out):
     assert f"Open {out / 'maps' / 'report.html'}" in shown
     page = (out / "maps" / "report.html").read_text(encoding="utf-8")
     assert all(f'alt="Strike: {name} against Synthetic truth"' in page for name in RELEASED_OUTPUTS)
+    assert "<dt>window</dt><dd>16 ms</dd>" in page
     assert page.count("<img") == len(list((out / "maps").glob("*.png")))
     assert "--overwrite" in refused("demo", out)
