@@ -51,6 +51,17 @@ def send(stream: Any, data: Any) -> None:
         rest = rest[stream.write(rest) :]
 
 
+def widen(stream: Any) -> None:
+    """On Linux, let a pipe hold a whole message, so that it passes in one step and not in many."""
+    if sys.platform.startswith("linux"):
+        import fcntl
+
+        try:
+            fcntl.fcntl(stream, 1031, 2**20)  # F_SETPIPE_SZ
+        except OSError:
+            return
+
+
 def message_sizes(survey: "tuple[Any, ...]", samples: int) -> "tuple[int, int]":
     """The bytes of the traces that OpendTect sends for one position, and of the answer."""
     return 4 * survey[0] * survey[1] * samples, 4 * survey[2] * samples
@@ -62,7 +73,7 @@ class Worker:
     def __init__(self, text: str) -> None:
         self.process = None  # type: Any
         environment = {key: value for key, value in os.environ.items() if not key.upper().startswith("PYTHON")}
-        environment.update(CONFIG["environment"])
+        environment.update(CONFIG["environment"], OPENBLAS_NUM_THREADS="1")
         try:
             self.process = subprocess.Popen(
                 [CONFIG["python"], "-P", "-m", "odplugin.opendtect.serve"],
@@ -72,6 +83,8 @@ class Worker:
                 env=environment,
                 creationflags=0x08000000 if os.name == "nt" else 0,  # no console window
             )
+            widen(self.process.stdin)
+            widen(self.process.stdout)
         except (OSError, ValueError) as error:
             self.complain("cannot be started ({})".format(error))
         self.tell((json.dumps({"script": CONFIG, "text": text}) + "\n").encode("ascii"))
@@ -142,6 +155,8 @@ def header_size(ahead: bytearray, text: str) -> int:
 def compute(text: str, source: Any, sink: Any) -> None:
     """Answer OpendTect until it ends this process or closes the pipe."""
     worker = Worker(text)
+    widen(source)
+    widen(sink)
     ahead = bytearray(60)
     if fill(source, memoryview(ahead)):
         size = header_size(ahead, text)
