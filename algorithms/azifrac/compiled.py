@@ -16,7 +16,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math: the order of every sum is fixed, so a result cannot depend on its place in a block.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:

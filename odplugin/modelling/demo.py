@@ -84,7 +84,7 @@ def run_demo(folder: Path, overwrite: bool, reporter: Reporter) -> tuple[list[tu
                 ("attribute", "strike, median", "within 5°", "off by 90°", "strength, median")
             ]
             rows += [_errors(sheet, true) for sheet in sheets]
-            wells = [WellPath("Synthetic-1", np.array([[109.0, 110, 117], [223, 221, 211]]), by_bin=True)]
+            wells = [WellPath("Synthetic-1", np.array([[107.0, 108, 114], [218, 216, 209]]), by_bin=True)]
             tables = {"Errors against the synthetic truth, where crack density is 0.03 or more": rows}
             remark = f"The maps are read at the shale's top, and for {listed(_IN_LAYER)} {_INSIDE:g} ms below it."
             contents = Contents("Fractures in a synthetic shale", sheets, wells, [], truth, dict(tables), remark)

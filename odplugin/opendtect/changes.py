@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
 from azifrac import InputError
-from odplugin.formats.atomic import lock, write_atomically
+from odplugin.formats.atomic import lock, unlock, write_atomically
 from odplugin.opendtect.catalogue import Catalogue
 
 #: The folder that we keep in a survey.
@@ -70,10 +70,7 @@ def survey_lock(survey: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        if os.name == "nt":
-            held.close()  # an open file cannot be removed there
-        with held, suppress(OSError):
-            path.unlink()
+        unlock(held, path)
 
 
 def _back_up(path: Path) -> Path:

@@ -4,7 +4,7 @@ Seen from the right azimuth φ0, every azimuthal term is a pure cosine of φ −
 azimuth at which the sine terms are smallest against their covariance. It repeats every 90°.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +19,9 @@ NO_DIRECTION = 22.5
 
 #: The information on the azimuth, per square radian, below which a response is weak.
 _WEAK = 16.0
+
+# The three pairs of terms. Given plain numbers, numba would compile a kernel afresh for each.
+_S2, _T2, _T4 = cast(list[int], np.arange(3))
 
 _SCAN = 12
 _STEP = np.pi / 2 / _SCAN
@@ -89,12 +92,12 @@ def _sines(c: Floats, v: Floats, cos: float, sin: float) -> tuple[Vector, Symmet
     two, four = (-sin, cos), (-2.0 * sin * cos, cos * cos - sin * sin)
     sines = (c[0] * two[0] + c[1] * two[1], c[2] * two[0] + c[3] * two[1], c[4] * four[0] + c[5] * four[1])
     spread = (
-        _form(v, 0, 0, two, two),
-        _form(v, 0, 1, two, two),
-        _form(v, 0, 2, two, four),
-        _form(v, 1, 1, two, two),
-        _form(v, 1, 2, two, four),
-        _form(v, 2, 2, four, four),
+        _form(v, _S2, _S2, two, two),
+        _form(v, _S2, _T2, two, two),
+        _form(v, _S2, _T4, two, four),
+        _form(v, _T2, _T2, two, two),
+        _form(v, _T2, _T4, two, four),
+        _form(v, _T4, _T4, four, four),
     )
     return sines, invert(spread)[0]
 
@@ -104,7 +107,7 @@ def _cosine(c: Floats, v: Floats, pair: int, cos: float, sin: float) -> tuple[fl
     """One cosine term, and its covariance with the three sine terms."""
     two, four = (-sin, cos), (-2.0 * sin * cos, cos * cos - sin * sin)
     along = (four[1], -four[0]) if pair == 2 else (cos, sin)
-    links = (_form(v, pair, 0, along, two), _form(v, pair, 1, along, two), _form(v, pair, 2, along, four))
+    links = (_form(v, pair, _S2, along, two), _form(v, pair, _T2, along, two), _form(v, pair, _T4, along, four))
     return c[2 * pair] * along[0] + c[2 * pair + 1] * along[1], links
 
 
@@ -129,8 +132,8 @@ def _search(terms: Floats, covariance: Floats, noise: Floats, axis: Floats, slop
             cos, sin = np.cos(2.0 * azimuth), np.sin(2.0 * azimuth)
             sines, precision = _sines(c, v, cos, sin)
             pull = times(precision, sines)
-            (y0, l0), (y1, l1) = _cosine(c, v, 0, cos, sin), _cosine(c, v, 1, cos, sin)
-            y2, l2 = _cosine(c, v, 2, cos, sin)
+            (y0, l0), (y1, l1) = _cosine(c, v, _S2, cos, sin), _cosine(c, v, _T2, cos, sin)
+            y2, l2 = _cosine(c, v, _T4, cos, sin)
             turn = (2.0 * (y0 - dot(l0, pull)), 2.0 * (y1 - dot(l1, pull)), 4.0 * (y2 - dot(l2, pull)))
             least, information = min(least, dot(sines, pull)), dot(turn, times(precision, turn))
             if not information > 0.0:
