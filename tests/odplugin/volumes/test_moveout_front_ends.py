@@ -143,8 +143,10 @@ def test_crossed_horizons_and_holes_are_undefined_only_there(cubes):
 
 
 def test_the_demo_s_base_carries_its_moveout(tmp_path, out):
-    small = MODEL.read_text(encoding="utf-8")
-    small = small.replace("[101, 132]", "[101, 104]").replace("[201, 240]", "[201, 205]").partition("[[gap]]")[0]
+    small = MODEL.read_text(encoding="utf-8").partition("[[gap]]")[0]
+    for name, span in {"inlines": [101, 104], "crosslines": [201, 205], "time": [900, 1400]}.items():
+        small, changed = re.subn(rf"(?m)^{name} = .*", f"{name} = {span}", small)
+        assert changed == 1
     (tmp_path / "model.toml").write_text(small, encoding="utf-8")
     made = tmp_path / "made"
     succeeds("model", tmp_path / "model.toml", "--out", made)
