@@ -10,7 +10,7 @@ from typer import Argument, Option
 from azifrac import InputError
 from odplugin.cli import options
 from odplugin.cli.console import ConsoleReporter, say
-from odplugin.cli.options import optional_range
+from odplugin.cli.options import parse_ranges
 from odplugin.formats.atomic import write_atomically
 from odplugin.formats.numbers import parse_quantity
 from odplugin.formats.segy.headers import parse_field, parse_fields
@@ -99,11 +99,7 @@ def stack(
     from odplugin.gathers.stack import Conditioning, stack_gathers
 
     given = acquisition(header, sample_step, azimuth_header, units, offsets, bin_size, angle_header)
-    ranges = (
-        optional_range(time, "--time", "ms"),
-        optional_range(inlines, "--inlines"),
-        optional_range(crosslines, "--crosslines"),
-    )
+    ranges = parse_ranges(time, inlines, crosslines)
     order = Order(gathers, out, parse_binning(sectors, angles), velocity, ray, given, *ranges, workers, overwrite)
     conditioning = Conditioning(nmo_applied, stretch_mute, _corners(band) if band else None, supergather, trim)
     _tell(order, stack_gathers(order, conditioning, ConsoleReporter()))
@@ -135,11 +131,7 @@ def migrate(
     from odplugin.gathers.migrate import Operator, migrate_gathers
 
     given = acquisition(header, sample_step, azimuth_header, units, offsets, bin_size)
-    ranges = (
-        optional_range(time, "--time", "ms"),
-        optional_range(inlines, "--inlines"),
-        optional_range(crosslines, "--crosslines"),
-    )
+    ranges = parse_ranges(time, inlines, crosslines)
     order = Order(gathers, out, parse_binning(sectors, angles), velocity, ray, given, *ranges, workers, overwrite)
     _tell(order, migrate_gathers(order, Operator(aperture, max_dip, corrected), ConsoleReporter())[0])
 

@@ -32,5 +32,12 @@ Workers = Annotated[
 ]
 
 
-def optional_range(text: str | None, flag: str, unit: str = "") -> Range | None:
+def parse_ranges(
+    time: str | None, inlines: str | None, crosslines: str | None
+) -> tuple[Range | None, Range | None, Range | None]:
+    """The part of the survey that ``--time``, ``--inlines`` and ``--crosslines`` choose."""
+    return _range(time, "--time", "ms"), _range(inlines, "--inlines"), _range(crosslines, "--crosslines")
+
+
+def _range(text: str | None, flag: str, unit: str = "") -> Range | None:
     return None if text is None else parse_range(text, flag, unit)

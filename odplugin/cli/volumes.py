@@ -9,7 +9,7 @@ from typer import Argument, Option
 from azifrac import InputError
 from odplugin.cli import gathers, options
 from odplugin.cli.console import ConsoleReporter, say, say_table
-from odplugin.cli.options import optional_range
+from odplugin.cli.options import parse_ranges
 from odplugin.formats.arguments import split_assignments
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.segy.reader import SegyFile
@@ -58,9 +58,7 @@ def run(
         out or Path(),
         split_assignments(settings or []),
         None if outputs is None else outputs.split(","),
-        optional_range(time, "--time", "ms"),
-        optional_range(inlines, "--inlines"),
-        optional_range(crosslines, "--crosslines"),
+        *parse_ranges(time, inlines, crosslines),
         Reading(parse_fields(header or []), sample_step, depth),
         undefined,
         workers,
