@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from azifrac.arrays import Booleans, Floats
+from azifrac.arrays import Floats
 
 
 def wrap_axis(degrees: ArrayLike, period: float = 180.0) -> Floats:
@@ -16,12 +16,6 @@ def wrap_axis(degrees: ArrayLike, period: float = 180.0) -> Floats:
 def axis_difference(first: ArrayLike, second: ArrayLike, period: float = 180.0) -> Floats:
     """The smallest turn from ``second`` to ``first``, in [-period/2, period/2)."""
     return (np.subtract(first, second) + period / 2) % period - period / 2
-
-
-def is_along(first: Floats, second: Floats) -> Booleans:
-    """Whether two axes are nearer to parallel than to perpendicular."""
-    turns = (first - second) / 180
-    return np.abs(turns - np.rint(turns)) < 0.25
 
 
 def count_distinct_axes(degrees: ArrayLike, tolerance: float = 1.0) -> int:

@@ -1,7 +1,8 @@
-"""The decorator behind every compiled kernel."""
+"""The decorators behind every compiled kernel."""
 
 import getpass
 import os
+import re
 import stat
 import tempfile
 import zlib
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,11 +42,22 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = previous
 
 
+def inlined(function: Function) -> Function:
+    """A step that is built into each kernel that calls it. Called from outside a kernel, it is plain Python."""
+    return register_jitable(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def subroutine(function: Function) -> Function:
+    """A larger step for kernels to call. It cannot make arrays, and so need not count the references to them."""
+    return register_jitable(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 @cache
 def _source_stamp() -> str:
-    """Changes whenever any file that holds kernels does, as after an update."""
+    """Changes whenever any file that kernels are built from does, as after an update."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return f"{zlib.crc32(b''.join(text for text in sources if b'@kernel' in text)):08x}"
+    built_in = (text for text in sources if re.search(rb"azifrac.compiled import|from numba", text))
+    return f"{zlib.crc32(b''.join(built_in)):08x}"
 
 
 def _private_folder() -> Path:

@@ -49,7 +49,9 @@ class VelocityFunctions:
         return np.where(inside, self._between_rows(self.values**2 * self.times, time), self.rms(time) ** 2 * time)
 
     def _between_rows(self, values: Floats, time: Floats) -> Floats:
-        position = np.interp(np.nan_to_num(time), self.times, np.arange(self.times.size))
+        if self.times.size == 1:
+            return values + 0 * time
+        position = np.interp(np.where(np.isnan(time), 0.0, time), self.times, np.arange(self.times.size))
         row, bins = position.astype(int), np.arange(len(values))[:, None]
         lower, upper = values[bins, row], values[bins, np.minimum(row + 1, self.times.size - 1)]
         return lower + (position - row) * (upper - lower) + 0 * time

@@ -43,6 +43,7 @@ def test_the_fit_equals_its_twin(make):
             np.count_nonzero(live) - terms.size,
             np.count_nonzero(live),
             live @ np.nan_to_num(values) ** 2,
+            np.sqrt(live @ residual**2 / (live @ np.nan_to_num(values) ** 2)),
             np.sqrt(live) * residual,
         )
         for found, wanted in zip(fit, expected, strict=True):

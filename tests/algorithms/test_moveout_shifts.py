@@ -4,13 +4,18 @@ import numpy as np
 import pytest
 
 from azifrac.interpolation import SINC, interpolation_table, value_at
-from azifrac.moveout.alignment import cut_piece, cut_window, inner, lateness
+from azifrac.moveout import alignment, residual
 from azifrac.moveout.flatten import Flattener
 from azifrac.moveout.residual import fit_residual
 from azifrac.moveout.shifts import ShiftEstimator
 from azifrac.wavelets import ricker
+from in_kernel import compiled
 from moveout_accuracy import TO_30
 from scenarios import noise
+
+compare, cut_piece, cut_window, inner, lateness = (
+    compiled(getattr(alignment, name)) for name in ("compare", "cut_piece", "cut_window", "inner", "lateness")
+)
 
 LEVER = np.tan(np.radians(TO_30.angle)) ** 2 * 3
 ELLIPSE = LEVER * np.cos(2 * np.radians(TO_30.azimuth - 20))
@@ -33,18 +38,22 @@ def test_a_piece_has_zeros_for_what_is_missing_outside_its_core():
     assert not cut_piece(trace, 0, 0, 1, piece)
 
 
-def test_a_window_is_the_piece_interpolated():
-    piece, table, window = np.random.default_rng(0).standard_normal(60), interpolation_table(1.0), np.empty(9)
-    cut_window(piece, 30.3, table, window)
-    np.testing.assert_allclose(window, [value_at(piece, 30.3 + lag, table) for lag in range(-4, 5)])
-    assert inner(piece[:9], window, piece[9:18]) == pytest.approx(np.sum(piece[:9] * window * piece[9:18]))
+@pytest.mark.parametrize(("half", "smoothing"), [(4, 1.0), (8, 0.6), (12, 1.0), (16, 2.5)])
+def test_a_window_is_the_piece_interpolated(half, smoothing):
+    piece, table = np.random.default_rng(0).standard_normal(60), interpolation_table(smoothing)
+    cut_window(piece, 30.3, table, window := np.empty(2 * half + 1))
+    np.testing.assert_allclose(window, [value_at(piece, 30.3 + lag, table) for lag in range(-half, half + 1)])
+    first, last = piece[: window.size], piece[-window.size :]
+    assert inner(first, window, last) == pytest.approx(np.sum(first * window * last))
 
 
 @pytest.mark.parametrize("gain", [2.0, -0.5])
 def test_the_lateness_of_a_sinusoid_is_exact(gain):
     t, w = np.arange(40.0), 2 * np.pi / 10
-    found = lateness(np.ones(40), gain * np.sin(w * (t - 1.7)), np.sin(w * t), w * np.cos(w * t))
-    assert found[:2] == pytest.approx((1.7, gain * np.cos(w * 1.7)))
+    trace, pilot, sums = gain * np.sin(w * (t - 1.7)), np.array([np.sin(w * t), w * np.cos(w * t)]), np.ones((5, 1))
+    compare(np.ones(40), trace, 0 * t, 0.0, pilot, sums, 0)
+    lateness(sums, 1)
+    assert sums[:2, 0] == pytest.approx((1.7, gain * np.cos(w * 1.7)))
 
 
 @pytest.mark.parametrize("step", [2.0, 4.0])
@@ -64,6 +73,43 @@ def test_the_fit_is_least_squares_with_a_free_mean_for_each_ring_and_drops_a_ski
     values[-5] += 33
     fit = fit_residual(measuring, values[None], np.ones((1, 72)), LEVER[rows])
     np.testing.assert_allclose(fit.ellipse[0], 3 * np.array([np.cos(np.radians(40)), np.sin(np.radians(40))]), 1e-6)
+
+
+def residual_twin(measuring, values, weight, xi):
+    """The ellipse, its scatter and doubt, the freedom and the misfit, by dense algebra on the live stacks."""
+    live = weight > 0
+    root, xi, ring = np.sqrt(weight[live] / weight[live].mean()), xi[live], measuring.ring[live]
+    lever, harmonics = xi / xi.max(), measuring.harmonics[:, live]
+    design = root * np.vstack([lever * harmonics[:2], lever**2 * (1 + xi.max()) / (1 + xi) * harmonics])
+    means = root * (ring == np.unique(ring)[:, None])
+    centring = np.eye(live.sum()) - np.linalg.pinv(means) @ means
+    design, values = design @ centring, centring @ (root * values[live])
+
+    def solve(ridge):
+        inverse = np.linalg.inv(design @ design.T + np.diag([1e-9] * 2 + [ridge] * 4))
+        leftover = centring - design.T @ inverse @ design
+        freedom = np.sum(leftover**2)
+        noise = np.sum((leftover @ values) ** 2) / freedom + residual.SHIFT_FLOOR**2
+        return inverse @ design @ values, inverse, noise, freedom
+
+    (free, _, least, fewest), (terms, _, noise, freedom) = solve(1e-6), solve(1e6)
+    explained, chance = (noise * freedom - least * fewest) / (freedom - fewest), 3.3 * least * (1 + 8 / fewest)
+    shown = np.mean(free[2:] ** 2) * max(1 - chance / explained, 0)
+    for _ in range(2):
+        terms, inverse, noise, freedom = solve(noise / (residual.QUARTIC_SHARE**2 * np.mean(terms[:2] ** 2) + shown))
+    scatter, doubt = (noise * m[:2, :2] / xi.max() ** 2 for m in (inverse @ design @ design.T @ inverse, inverse))
+    return terms[:2] / xi.max(), scatter, doubt, freedom, np.sqrt(noise)
+
+
+def test_the_fit_of_the_shifts_equals_its_twin():
+    measuring, random = estimator(), np.random.default_rng(0)
+    rows, quartic = measuring.rings.rows, np.linspace(0, 4, 20)[:, None]
+    values = (3 * ELLIPSE + quartic * ELLIPSE * LEVER)[:, rows] + 0.2 * random.standard_normal((20, 72))
+    weight = random.uniform(0.5, 2, (20, 72)) * (random.uniform(size=(20, 72)) > 0.2)
+    fit = fit_residual(measuring, values, weight, LEVER[rows])
+    for at in range(20):
+        for found, wanted in zip(fit[:5], residual_twin(measuring, values[at], weight[at], LEVER[rows]), strict=True):
+            np.testing.assert_allclose(found[at], wanted, rtol=1e-6)
 
 
 @pytest.mark.parametrize("start", [0.0, 1.0, 2.0, 3.0, -6.0])

@@ -100,8 +100,11 @@ def test_the_odds_equal_their_twin(evidence, response, priors):
 
 
 def test_odds_become_a_strike_and_a_confidence():
-    strike, confidence = choose_strike(np.array([20.0, 20, 20, np.nan]), np.log([9, 1 / 3, 1, 1]), None, True)
-    np.testing.assert_allclose([strike, confidence], [[110, 20, 110, np.nan], [0.9, 0.75, 0.5, np.nan]])
+    axis, usual = np.array([20.0, 20, 20, np.nan, -1e-9, -20]), np.arange(6) < 4
+    strike, confidence, sense = choose_strike(axis, np.log([9, 1 / 3, 1, 1, 1, 1]), None, usual)
+    np.testing.assert_allclose(strike, [110, 20, 110, np.nan, 0, 160])
+    np.testing.assert_allclose(confidence, [0.9, 0.75, 0.5, np.nan, 0.5, 0.5])
+    assert sense.tolist() == [1, -1, 1, 1, -1, -1]
 
 
 def test_the_weaknesses_equal_their_twin(response):

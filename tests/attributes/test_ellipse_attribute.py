@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from azifrac import InputError, Layout
-from azifrac.amplitude.ellipse import _direct_fit
+from azifrac.amplitude.ellipse import _fit_ellipses
 from scenarios import ROCKS, WIDE, compute, grid_layout, reflectivity, rock_file, strike_miss
 
 NEAR = grid_layout(12, [8, 15, 22, 29])
@@ -85,8 +85,11 @@ def test_the_direct_fit_solves_fitzgibbons_eigenproblem():
         vectors = np.linalg.eig(np.linalg.solve([[0, 0, 2], [0, -1, 0], [2, 0, 0]], centred.T @ centred))[1].real
         (conic,) = vectors.T[4 * vectors[0] * vectors[2] > vectors[1] ** 2]
         a, b, c = conic / (design.mean(axis=0) @ conic)
-        found = _direct_fit(g, np.array([np.cos(2 * phi), np.sin(2 * phi)]), -1)
-        np.testing.assert_allclose(found[:3], [(a + c) / 2, (a - c) / 2, b / 2], atol=1e-5)
+        harmonics, found = np.array([np.cos(2 * phi), np.sin(2 * phi)]), np.empty((5, 1))
+        _fit_ellipses(g[:, None].copy(), harmonics, 1.0, np.full(10, np.inf), found)
+        (short, long), doubled = found[:2, 0] ** -2, np.radians(2 * found[2, 0])
+        twice = [short + long, (long - short) * np.cos(doubled), (long - short) * np.sin(doubled)]
+        np.testing.assert_allclose(np.divide(twice, 2), [(a + c) / 2, (a - c) / 2, b / 2], atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ROCKS)

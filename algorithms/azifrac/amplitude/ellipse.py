@@ -12,15 +12,16 @@ from azifrac.amplitude.signatures import cracked, exact_harmonics
 from azifrac.amplitude.weaknesses import CRACK_DENSITIES
 from azifrac.arrays import Floats, Integers
 from azifrac.axes import axis_difference, wrap_axis
-from azifrac.compiled import kernel
+from azifrac.compiled import kernel, subroutine
 from azifrac.fitting.statistics import student_factor
+from azifrac.lanes import LANES, Lanes, any_of, arctan2, at_least, load, room, spread, sqrt, store, where
 from azifrac.layout import Layout
 from azifrac.rocks.fractures import OPENNESS
 
 #: A sector is dropped if it lies about this many standard deviations from the ellipse of the others.
 BAD_SECTOR = 3.5
 
-_FROM_RUGER = ("strike", "strike_error", "confidence", "significance")
+_FROM_RUGER = frozenset({"strike", "strike_error", "confidence", "significance"})
 
 
 class Ellipse(Ruger):
@@ -64,15 +65,18 @@ class Ellipse(Ruger):
         cases = [cracked(priors.rock, e, OPENNESS[fluid], priors.interface) for e in CRACK_DENSITIES]
         r0, r2, r4 = exact_harmonics(cases, self.used).transpose(1, 2, 0)
         data = r0 + r2 * self.used.harmonic(2)[0][:, None] + r4 * self.used.harmonic(4)[0][:, None]
-        shortest, longest = self._fit(self._gradients(data), guard=False)[:2]
+        shortest, longest = self._fit(
+            self._gradients(np.ascontiguousarray(data, np.float32), np.arange(len(data))), guard=False
+        )[:2]
         return np.where([case.normal < 0.95 for case in cases], longest / shortest, np.nan)
 
     def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
         rows, core = self.options.rows, (..., *samples.core)
-        gradients = self._gradients(samples.data[rows])
+        gradients = self._gradients(samples.data, self.model.rows)
         fitted = self._fit(gradients, guard=True)
-        data = samples.data.copy()
-        data[rows] = np.where(self.sector[:, None] == fitted[4], np.nan, data[rows])
+        data, guarded = samples.data.copy(), np.flatnonzero(fitted[4] >= 0)
+        stack, at = np.nonzero(self.sector[:, None] == fitted[4, guarded])
+        data[rows[stack], guarded[at]] = np.nan
         samples = replace(samples, data=data)
         if self.options.pool:
             gradients[np.arange(len(gradients))[:, None] == fitted[4]] = np.nan
@@ -81,9 +85,12 @@ class Ellipse(Ruger):
             fitted = fitted.reshape(-1, *samples.shape)[core].reshape(len(fitted), -1)
         shortest, longest, direction, misfit, _ = fitted
 
-        outputs = super().compute(samples, _FROM_RUGER)
-        across = (np.abs(axis_difference(outputs["strike"], direction)) > 45) & (outputs["confidence"] > 0.5 + 1e-6)
-        outputs["strike"] = wrap_axis(direction + 90.0 * across) + 0 * outputs["strike"]
+        needed = _FROM_RUGER.intersection(wanted) | ({"confidence"} if "strike" in wanted else set())
+        outputs = super().compute(samples, needed) if needed else {}
+        if "strike" in wanted:
+            across = np.abs(axis_difference(outputs["strike"], direction)) > 45
+            across &= outputs["confidence"] > 0.5 + 1e-6
+            outputs["strike"] = wrap_axis(direction + 90.0 * across) + 0 * outputs["strike"]
         ratio = longest / shortest
         outputs |= {"gradient_min": shortest, "gradient_max": longest, "axis_ratio": ratio, "misfit": misfit}
         outputs["intensity"] = longest - shortest
@@ -94,12 +101,12 @@ class Ellipse(Ruger):
             for ends in (self.groups == 0, self.groups == self.groups.max()):
                 muted = np.isnan(data[rows[ends]]).mean(axis=0).reshape(samples.shape)[samples.core].ravel() > 0.5
                 outputs["crack_density"][muted] = np.nan
-        return {name: values + 0 * ratio for name, values in outputs.items()}
+        return {name: outputs[name] + 0 * ratio for name in wanted if name in outputs}
 
-    def _gradients(self, data: Floats) -> Floats:
+    def _gradients(self, data: Floats, rows: Integers) -> Floats:
         """``[sector, sample]``, NaN where fewer than two angles are live."""
         out = np.empty((len(self.members), data.shape[1]))
-        _slopes(np.ascontiguousarray(data, np.float64), self.sector, self.sin2, self.used.fold, out)
+        _slopes(data, rows, self.sector, self.sin2, self.used.fold, out)
         return out
 
     def _fit(self, gradients: Floats, guard: bool) -> Floats:
@@ -123,77 +130,83 @@ class Ellipse(Ruger):
 
 
 @kernel
-def _slopes(data: Floats, sector: Integers, sin2: Floats, fold: Floats, out: Floats) -> None:
-    sums = np.zeros((5, out.shape[0], out.shape[1]))
-    for i in range(data.shape[0]):
-        k, s = sector[i], sin2[i]
-        for j in range(data.shape[1]):
-            if data[i, j] == data[i, j]:
-                for row, term in enumerate((1.0, s, s * s, data[i, j], s * data[i, j])):
-                    sums[row, k, j] += fold[i] * term
-    for k in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            spread = sums[0, k, j] * sums[2, k, j] - sums[1, k, j] ** 2
-            slope = (sums[0, k, j] * sums[4, k, j] - sums[1, k, j] * sums[3, k, j]) / spread
-            out[k, j] = slope if spread > 1e-7 * sums[0, k, j] ** 2 else np.nan
+def _slopes(data: Floats, rows: Integers, sector: Integers, sin2: Floats, fold: Floats, out: Floats) -> None:
+    for at in range(0, out.shape[1], LANES):
+        for k in range(out.shape[0]):
+            n = x = xx = y = xy = spread(0.0)
+            for i in range(rows.size):
+                if sector[i] == k:
+                    value, s = load(data, rows[i], at), sin2[i]
+                    weight, value = where(value == value, fold[i], 0.0), where(value == value, fold[i] * value, 0.0)
+                    n, x, xx, y, xy = n + weight, x + weight * s, xx + weight * (s * s), y + value, xy + value * s
+            width = n * xx - x * x
+            store(where(width > 1e-7 * n * n, (n * xy - x * y) / width, np.nan), out, k, at)
 
 
-@kernel
-def _direct_fit(g: Floats, harmonics: Floats, without: int) -> tuple[float, float, float, float]:
+@subroutine
+def _direct_fit(g: Floats, harmonics: Floats, without: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The ellipse 1/G² = a + b cos 2φ + c sin 2φ, and its sum of squared radial residuals, taking G as positive.
 
     Fitzgibbon's constraint is a² − b² − c² = 1. With a = 1 his eigenproblem has one root λ ≥ 0, of a concave
     function, which Newton's method approaches from above.
     """
-    n, m0, m1, m2, s00, s01, s02, s11, s12, s22 = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    for k in range(g.size):
-        if k != without and g[k] == g[k]:
-            u = g[k] * g[k]
+    n = m0 = m1 = m2 = s00 = s01 = s02 = s11 = s12 = s22 = b = c = total = spread(0.0)
+    for k in range(g.shape[0]):
+        if k != without:
+            u = load(g, k) * load(g, k)
+            n, u = n + where(u == u, 1.0, 0.0), where(u == u, u, 0.0)
             v, w = u * harmonics[0, k], u * harmonics[1, k]
-            n, m0, m1, m2 = n + 1.0, m0 + u, m1 + v, m2 + w
+            m0, m1, m2 = m0 + u, m1 + v, m2 + w
             s00, s01, s02, s11, s12, s22 = s00 + u * u, s01 + u * v, s02 + u * w, s11 + v * v, s12 + v * w, s22 + w * w
-    s00, s01, s02 = s00 - m0 * m0 / n, s01 - m0 * m1 / n, s02 - m0 * m2 / n
-    s11, s12, s22 = s11 - m1 * m1 / n, s12 - m1 * m2 / n, s22 - m2 * m2 / n
-    root, b, c = max(s00, 0.0), 0.0, 0.0
+    each = 1.0 / n
+    s00, s01, s02 = s00 - m0 * m0 * each, s01 - m0 * m1 * each, s02 - m0 * m2 * each
+    s11, s12, s22 = s11 - m1 * m1 * each, s12 - m1 * m2 * each, s22 - m2 * m2 * each
+    root, moving = at_least(s00, 0.0), n >= 3
     for _ in range(12):
-        determinant = (s11 + root) * (s22 + root) - s12 * s12
-        b, c = (s12 * s02 - (s22 + root) * s01) / determinant, (s12 * s01 - (s11 + root) * s02) / determinant
+        inverse = 1.0 / ((s11 + root) * (s22 + root) - s12 * s12)
+        b = where(moving, (s12 * s02 - (s22 + root) * s01) * inverse, b)
+        c = where(moving, (s12 * s01 - (s11 + root) * s02) * inverse, c)
         step = (s00 - root + b * s01 + c * s02) / (1.0 - b * b - c * c)
-        root = max(root + step, 0.0)
-        if abs(step) < 1e-7 * (s11 + s22):
+        root = at_least(root + step, 0.0)
+        moving &= ~(abs(step) < 1e-7 * (s11 + s22))
+        if not any_of(moving):
             break
-    a, total = n / (m0 + b * m1 + c * m2), 0.0
-    for k in range(g.size):
-        if k != without and g[k] == g[k]:
-            total += (g[k] - 1.0 / np.sqrt(a * (1.0 + b * harmonics[0, k] + c * harmonics[1, k]))) ** 2
-    return a, a * b, a * c, total if n >= 3 else np.nan
+    a = n / (m0 + b * m1 + c * m2)
+    for k in range(g.shape[0]):
+        if k != without:
+            miss = load(g, k) - 1.0 / sqrt(a * (1.0 + b * harmonics[0, k] + c * harmonics[1, k]))
+            total += where(load(g, k) == load(g, k), miss * miss, 0.0)
+    return a, a * b, a * c, where(n >= 3, total, np.nan)
 
 
 @kernel
 def _fit_ellipses(gradients: Floats, harmonics: Floats, blur: float, limits: Floats, out: Floats) -> None:
-    g = np.empty(gradients.shape[0])
-    for j in range(gradients.shape[1]):
-        count, size, vote = 0, 0.0, 0.0
-        for k in range(g.size):
-            if gradients[k, j] == gradients[k, j]:
-                count, size, vote = count + 1, size + abs(gradients[k, j]), vote + np.sign(gradients[k, j])
-        for k in range(g.size):
-            g[k] = gradients[k, j] * count / (size if vote >= 0 else -size)
-        a, b, c, total = _direct_fit(g, harmonics, -1)
-        dropped = -1
-        if limits[count] < np.inf and total > 1e-5:
-            whole = total
-            for k in range(g.size):
-                if g[k] == g[k]:
-                    trial = _direct_fit(g, harmonics, k)
-                    if trial[3] < total and whole - trial[3] > limits[count] * trial[3] / (count - 4):
-                        (a, b, c, total), dropped = trial, k
-        positive, negative = False, False
-        for k in range(g.size):
-            if k != dropped:
-                positive, negative = positive or g[k] >= 0.0, negative or g[k] <= 0.0
-        eccentric, scale = np.sqrt(b * b + c * c) / blur, size / max(count, 1)
-        if positive == negative or not (eccentric < a and total == total):
-            scale = np.nan
-        out[0, j], out[1, j] = scale / np.sqrt(a + eccentric), scale / np.sqrt(a - eccentric)
-        out[2, j], out[3, j], out[4, j] = np.degrees(np.arctan2(-c, -b)) / 2, np.sqrt(total / max(count, 1)), dropped
+    sectors = gradients.shape[0]
+    g = room(sectors)
+    for at in range(0, gradients.shape[1], LANES):
+        count = size = vote = spread(0.0)
+        limit, dropped = spread(np.inf), spread(-1.0)
+        for k in range(sectors):
+            value = load(gradients, k, at)
+            count, size = count + where(value == value, 1.0, 0.0), size + where(value == value, abs(value), 0.0)
+            vote += where(value > 0.0, 1.0, where(value < 0.0, -1.0, 0.0))
+        for k in range(sectors):
+            store(load(gradients, k, at) * (count / where(vote >= 0, size, -size)), g, k)
+            limit = where(count == k + 1, limits[k + 1], limit)
+        a, b, c, whole = _direct_fit(g, harmonics, sectors)
+        total, guarded = whole, (limit < np.inf) & (whole > 1e-5)
+        for k in range(sectors if any_of(guarded) else 0):
+            trial = _direct_fit(g, harmonics, k)
+            better = guarded & (load(g, k) == load(g, k)) & (trial[3] < total)
+            better &= whole - trial[3] > limit * trial[3] / (count - 4)
+            a, b, c = where(better, trial[0], a), where(better, trial[1], b), where(better, trial[2], c)
+            total, dropped = where(better, trial[3], total), where(better, k, dropped)
+        positive = negative = spread(False)
+        for k in range(sectors):
+            positive |= (dropped != k) & (load(g, k) >= 0.0)
+            negative |= (dropped != k) & (load(g, k) <= 0.0)
+        eccentric, one_sign = sqrt(b * b + c * c) / blur, (positive | negative) & ~(positive & negative)
+        scale = where(one_sign & (eccentric < a) & (total == total), size / count, np.nan)
+        axes = scale / sqrt(a + eccentric), scale / sqrt(a - eccentric)
+        for row, values in enumerate((*axes, arctan2(-c, -b) * (90 / np.pi), sqrt(total / count), dropped)):
+            store(values, out, row, at)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Floats
+from azifrac.compiled import kernel
 from azifrac.fitting.linear import ROUNDING, Fit
 from azifrac.fitting.statistics import paired_significance
+from azifrac.lanes import LANES, load, spread, store, where
 
 
 class Evidence(NamedTuple):
@@ -28,17 +30,20 @@ class Evidence(NamedTuple):
 
 def sample_evidence(fit: Fit, trend: Fit) -> Evidence:
     """The evidence of each sample alone. The first term of ``trend`` is the intercept."""
-    count = fit.covariance.shape[0]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        noise = np.where(fit.freedom > 0, fit.residual_sum / fit.freedom, np.nan)
-    determined = np.count_nonzero(fit.variance[-count:], axis=0).astype(float)
+    first, found = len(fit.terms) - len(fit.covariance), np.empty((2, fit.freedom.size))
+    _judge(fit.variance[first:], fit.explained, fit.residual_sum, fit.freedom, found)
+    varies = fit.explained > ROUNDING * fit.energy
     return Evidence(
-        fit.terms[-count:],
-        fit.covariance,
-        trend.terms[0],
-        trend.variance[0],
-        noise,
-        fit.freedom,
-        paired_significance(fit.explained, determined, fit.residual_sum, fit.freedom),
-        fit.explained > ROUNDING * fit.energy,
+        fit.terms[first:], fit.covariance, trend.terms[0], trend.variance[0], found[0], fit.freedom, found[1], varies
     )
+
+
+@kernel
+def _judge(variance: Floats, explained: Floats, residual_sum: Floats, freedom: Floats, found: Floats) -> None:
+    """The noise and the significance."""
+    for at in range(0, freedom.size, LANES):
+        left, spare, determined = load(residual_sum, at), load(freedom, at), spread(0.0)
+        for term in range(variance.shape[0]):
+            determined += where(load(variance, term, at) > 0.0, 1.0, 0.0)
+        store(where(spare > 0, left / spare, np.nan), found, 0, at)
+        store(paired_significance(load(explained, at), determined, left, spare), found, 1, at)

@@ -18,7 +18,6 @@ from azifrac.amplitude.priors import USUAL_VP_VS
 from azifrac.amplitude.resolver import Resolver, choose_strike
 from azifrac.amplitude.weaknesses import CrackDensity, Weaknesses
 from azifrac.arrays import Floats, Integers
-from azifrac.axes import is_along
 from azifrac.fitting.linear import Fit
 from azifrac.layout import Layout
 
@@ -95,8 +94,7 @@ class FourierMethod(AmplitudeMethod):
         log_odds = self.resolver.log_odds(pooled, evidence, spans)
         # At even odds r2 is given the sign of the intercept, so that the strike holds from lobe to lobe.
         usual = (second_order >= 0) == (evidence.intercept >= 0)
-        strike, confidence = choose_strike(axis, log_odds, self.options.priors.prior_strike, usual)
-        sense = np.where(is_along(strike, axis), -1.0, 1.0)
+        strike, confidence, sense = choose_strike(axis, log_odds, self.options.priors.prior_strike, usual)
         _turn(pooled, sense)
         if own is not pooled:
             _turn(own, sense)
@@ -108,7 +106,7 @@ class FourierMethod(AmplitudeMethod):
             "strike_error": error,
             "confidence": confidence,
             "significance": evidence.significance,
-            "misfit": fit.misfit(),
+            "misfit": fit.misfit,
         }
         if "weakness_normal" in wanted or "weakness_tangential" in wanted:
             outputs["weakness_normal"], outputs["weakness_tangential"] = self.weaknesses(own, spans)

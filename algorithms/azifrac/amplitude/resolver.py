@@ -14,6 +14,7 @@ nothing in the weighing depends on polarity, lobe or scale:
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,7 @@ from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.models import response_metric
 from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import Signatures, build_signatures
-from azifrac.arrays import Floats, Integers
-from azifrac.axes import wrap_axis
+from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiled import kernel
 from azifrac.fitting.small import dot, invert, times
 from azifrac.fitting.statistics import student_factor
@@ -65,19 +65,33 @@ def _signatures_and_metric(priors: Priors, layout: Layout, rows: Integers) -> tu
     return build_signatures(priors, layout, rows), response_metric(layout.select(rows))
 
 
-def choose_strike(
-    axis: Floats, log_odds: Floats | float, prior_strike: float | None, usual: Floats | bool
-) -> tuple[Floats, Floats]:
-    """The strike and the confidence in it, from the log odds that ``axis`` is the fracture normal.
+class Choice(NamedTuple):
+    strike: Floats
+    confidence: Floats
+    sense: Floats  # -1 where the axis is the strike, and else 1
 
-    Where the odds are even, ``usual`` says whether to take it so.
-    """
-    odds = np.broadcast_to(log_odds, axis.shape)
+
+def choose_strike(axis: Floats, log_odds: Floats, prior_strike: float | None, usual: Booleans) -> Choice:
+    """Decide from the log odds that ``axis`` is the fracture normal. At even odds, ``usual`` says whether it is."""
     if prior_strike is not None:
-        odds = odds - PRIOR_LOG_ODDS * np.cos(2 * np.radians(axis - prior_strike))
-    is_normal = np.where(np.abs(odds) > 1e-6, odds > 0, usual)
-    confidence = 1 / (1 + np.exp(-np.minimum(np.abs(odds), 50.0)))
-    return wrap_axis(axis + 90.0 * is_normal), np.where(np.isnan(axis), np.nan, confidence)
+        log_odds = log_odds - PRIOR_LOG_ODDS * np.cos(2 * np.radians(axis - prior_strike))
+    found = np.empty((3, axis.size))
+    _choose(axis, log_odds, usual, found)
+    return Choice(found[0], found[1], found[2])
+
+
+@kernel
+def _choose(axis: Floats, odds: Floats, usual: Booleans, found: Floats) -> None:
+    strike, confidence, sense = found[0], found[1], found[2]
+    for at in range(axis.size):
+        is_normal = (odds[at] > 1e-6) | (usual[at] & (not odds[at] < -1e-6))
+        turned = axis[at] + 90.0 * is_normal
+        turned -= 180.0 * np.floor(turned * (1 / 180))
+        strike[at] = 0.0 if (np.float32(turned) >= 180.0) | (turned < 0.0) else turned
+        confidence[at], sense[at] = 0.5 + 0.0 * axis[at], 1.0 if is_normal | np.isnan(axis[at]) else -1.0
+    for at in range(axis.size):
+        if odds[at] != 0.0:
+            confidence[at] *= 2.0 / (1.0 + np.exp(-abs(odds[at])))
 
 
 @kernel

@@ -5,12 +5,17 @@ from collections.abc import Collection
 import numpy as np
 
 from azifrac.amplitude.axis import fit_axis, response_along
+from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.method import AmplitudeMethod, Options, Samples
 from azifrac.amplitude.models import level_model, nine_weight_model, ruger_model
 from azifrac.amplitude.resolver import Resolver, choose_strike
 from azifrac.arrays import Floats
-from azifrac.axes import is_along
+from azifrac.fitting.linear import Fit
 from azifrac.layout import Layout
+
+#: The outputs that need no pool, and those that need the choice between strike and normal.
+_OF_THE_FIT = frozenset({"intercept", "misfit"})
+_SIGNED = frozenset({"strike", "confidence", "gradient_iso", "gradient_aniso"})
 
 
 class Ruger(AmplitudeMethod):
@@ -36,39 +41,42 @@ class Ruger(AmplitudeMethod):
             )
 
     def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
-        fit, _, evidence = self.gather(samples, self.model)
-        intercept, gradient = fit.terms[:2]
-        axis, error = fit_axis(evidence)
-        intensity = 2 * np.sqrt(evidence.terms[0] ** 2 + evidence.terms[1] ** 2)
-        along_axis = intensity
-        if self.options.pool:
-            along_axis = 2 * response_along(fit.terms[2:], fit.covariance, axis).factors[0]
-
-        log_odds: Floats | float = 0.0
-        if self.resolver:
-            fuller = self.gather(samples, *self.fuller_models)[2]
-            spare = fuller.freedom > 0
-            fuller = fuller._replace(
-                noise=np.where(spare, fuller.noise, evidence.noise),
-                freedom=np.where(spare, fuller.freedom, evidence.freedom),
-            )
-            response = response_along(fuller.terms, fuller.covariance, axis)
-            log_odds = self.resolver.log_odds(response, fuller, self.spans(samples, fit))
-        strike, confidence = choose_strike(axis, log_odds, self.options.priors.prior_strike, along_axis >= 0)
-        anisotropic = np.where(is_along(strike, axis), -along_axis, along_axis)
-
-        outputs = {
-            "intercept": intercept,
-            "gradient_iso": gradient - anisotropic / 2,
-            "gradient_aniso": anisotropic,
-            "intensity": intensity,
-            "strike": strike,
-            "strike_error": error,
-            "confidence": confidence,
-            "significance": evidence.significance,
-            "misfit": fit.misfit(),
-        }
-        if (determined := (fit.variance[1] > 0) & (fit.variance[2] > 0)).all():
+        if _OF_THE_FIT.issuperset(wanted):
+            fit, outputs = samples.crop(self.model.fit(samples.data)), {}
+        else:
+            fit, _, evidence = self.gather(samples, self.model)
+            outputs = self._azimuthal(samples, fit, evidence, wanted)
+        outputs["intercept"], outputs["misfit"] = fit.terms[0], fit.misfit
+        if fit.variance[1:3].all():
             return outputs
-        undetermined = np.where(determined, 0.0, np.nan)
+        undetermined = np.where(fit.variance[1:3].all(axis=0), 0.0, np.nan)
         return {name: outputs[name] + undetermined for name in wanted}
+
+    def _azimuthal(self, samples: Samples, fit: Fit, evidence: Evidence, wanted: Collection[str]) -> dict[str, Floats]:
+        cos, sin = evidence.terms[0], evidence.terms[1]
+        along_axis = 2.0 * np.sqrt(cos * cos + sin * sin)
+        outputs = {"intensity": along_axis, "significance": evidence.significance}
+        is_signed = not _SIGNED.isdisjoint(wanted)
+        if is_signed or "strike_error" in wanted:
+            axis, outputs["strike_error"] = fit_axis(evidence)
+        if is_signed:
+            if self.options.pool:
+                along_axis = 2 * response_along(fit.terms[2:], fit.covariance, axis).factors[0]
+            log_odds = self._log_odds(samples, fit, evidence, axis)
+            choice = choose_strike(axis, log_odds, self.options.priors.prior_strike, along_axis >= 0.0)
+            outputs["strike"], outputs["confidence"] = choice.strike, choice.confidence
+            outputs["gradient_aniso"] = choice.sense * along_axis
+            outputs["gradient_iso"] = fit.terms[1] - 0.5 * outputs["gradient_aniso"]
+        return outputs
+
+    def _log_odds(self, samples: Samples, fit: Fit, evidence: Evidence, axis: Floats) -> Floats:
+        if not self.resolver:
+            return np.zeros(axis.size)
+        fuller = self.gather(samples, *self.fuller_models)[2]
+        spare = fuller.freedom > 0
+        fuller = fuller._replace(
+            noise=np.where(spare, fuller.noise, evidence.noise),
+            freedom=np.where(spare, fuller.freedom, evidence.freedom),
+        )
+        response = response_along(fuller.terms, fuller.covariance, axis)
+        return self.resolver.log_odds(response, fuller, self.spans(samples, fit))

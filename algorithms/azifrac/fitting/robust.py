@@ -6,7 +6,8 @@ from azifrac.arrays import Floats, Integers
 from azifrac.compiled import kernel
 from azifrac.fitting import sweep
 from azifrac.fitting.linear import ROUNDING, LinearModel
-from azifrac.fitting.sweep import TILE, Factors, System
+from azifrac.fitting.sweep import System
+from azifrac.lanes import LANES, any_of, at_least, at_most, load, room, spread, sqrt, store, where
 
 #: The width of Tukey's biweight in each round, in standard deviations. It starts narrow, to free the
 #: fit from a whole bad sector, and ends at the usual value.
@@ -35,85 +36,53 @@ def without_outliers(model: LinearModel, data: Floats, widths: tuple[float, ...]
     The reweighted fit only decides which values are outliers. The rest then enter an ordinary fit
     with their full weight, so that its error bars and significance keep their meaning.
     """
-    leverage = np.einsum("ia,ai->i", model.system.design, model.projection())
+    leverage = np.einsum("ia,ai->i", model.system.design, model.projection)
     screened = data.copy()
     terms = int(model.supported.sum())
     leverage, needed = np.clip(leverage, 0.0, 0.95), stacks_needed(model)
-    _screen(model.system, model.complete, leverage, np.array(widths), terms, needed, model.rows, screened)
+    _screen(model.system, leverage, np.array(widths), terms, needed, model.rows, screened)
     return screened
 
 
 @kernel
 def _screen(
-    system: System,
-    complete: Factors,
-    leverage: Floats,
-    widths: Floats,
-    fitted: int,
-    needed: int,
-    rows: Integers,
-    data: Floats,
+    system: System, leverage: Floats, widths: Floats, fitted: int, needed: int, rows: Integers, data: Floats
 ) -> None:
-    stacks, count = system.design.shape
-    values, live = np.empty((stacks, TILE)), np.empty((stacks, TILE))
-    share, residual = np.empty((stacks, TILE)), np.empty((stacks, TILE))
-    reduced = np.empty(stacks, np.bool_)
-    terms, explained = np.empty((count, TILE)), np.empty(TILE)
-    present, least, allowance = np.empty(TILE), np.empty(TILE), np.empty(TILE)
-    scale, inverse = np.empty(TILE), np.empty(TILE)
-    partial, gain = sweep.new_factors(count), 1.0 / np.sqrt(1.0 - leverage)
-    for start in range(0, data.shape[1], TILE):
-        sweep.load(data, rows, start, values, live)
-        present.fill(0.0)
-        least.fill(0.0)
+    stacks, tile = rows.size, sweep.new_tile(system)
+    kept, sizes, gain = room(stacks), tile.residuals, 1.0 / np.sqrt(1.0 - leverage)
+    for start in range(0, data.shape[1], LANES):
+        reduced, present, energy = sweep.fill(system, tile, data, rows, start)
+        least, scale, gaps = sqrt(ROUNDING * energy / present), spread(np.inf), reduced > 0
+        # Few spare stacks give a poor noise level, so the limits widen as Student's t does.
+        allowance = 1.0 + 5.0 / at_least(present - fitted, 1.0)
         for i in range(stacks):
-            for j in range(TILE):
-                share[i, j] = live[i, j]
-                present[j] += live[i, j]
-                least[j] += ROUNDING * values[i, j] ** 2
-        for j in range(TILE):
-            least[j] = np.sqrt(least[j] / present[j])
-            # Few spare stacks give a poor noise level, so the limits widen as Student's t does.
-            allowance[j] = 1.0 + 5.0 / max(present[j] - fitted, 1.0)
-        scale.fill(np.inf)
-
+            store(load(tile.values, i), kept, i)
         for turn in range(widths.size + 1):
-            factors = complete
-            if sweep.find_reduced(share, reduced):
-                sweep.factorise(system, share, reduced, partial)
-                factors = partial
-            sweep.solve(system, factors, values, share, terms, explained)
-            sweep.subtract_fit(system, values, live, terms, residual)
-            _update_scale(residual, gain, present, least, scale)
-            if turn < widths.size:
-                for j in range(TILE):
-                    inverse[j] = 1.0 / (widths[turn] * allowance[j] * scale[j])
+            if turn > 0:
+                reduced, inverse = stacks, 1.0 / (widths[turn - 1] * allowance * scale)
                 for i in range(stacks):
-                    for j in range(TILE):
-                        inside = 1.0 - (residual[i, j] * inverse[j]) ** 2
-                        share[i, j] = live[i, j] * inside * inside if inside > 0.0 else 0.0
+                    ratio = load(sizes, i) * inverse
+                    inside = 1.0 - ratio * ratio
+                    share = where(inside > 0.0, inside * inside, 0.0)
+                    store(1.0 - share, tile.lost, i)
+                    store(share * load(tile.values, i), kept, i)
+                    tile.reduced[i] = i
+            sweep.solve(system, tile, kept, reduced)
+            for i in range(stacks):
+                size = abs(load(tile.residuals, i)) * gain[i]
+                if gaps:
+                    size += 0.0 * load(data, rows[i], start)  # NaN where missing, so it gets no share
+                store(size, sizes, i)
+            for _ in range(3):
+                clipped, limit = spread(0.0), CLIP * scale
+                for i in range(stacks):
+                    size = load(sizes, i)
+                    clipped += where(size == size, at_most(size, limit), 0.0) if gaps else at_most(size, limit)
+                scale = clipped / (CLIPPED_MEAN * present) + least
 
+        cut = where(present >= needed, CUT * allowance * scale, np.inf)
         for i in range(stacks):
-            row = data[rows[i], start : start + TILE]
-            for j in range(row.size):
-                # A stack that lost its weight no longer draws the fit to itself, which swells its residual.
-                size = residual[i, j] * (1.0 - leverage[i] * (1.0 - share[i, j]))
-                if (size > CUT * allowance[j] * scale[j]) & (present[j] >= needed):
-                    row[j] = np.nan
-
-
-@kernel
-def _update_scale(residual: Floats, gain: Floats, present: Floats, least: Floats, scale: Floats) -> None:
-    """Turn the residuals into standardised magnitudes, and move ``scale`` towards their noise level."""
-    total = np.empty(TILE)
-    for i in range(residual.shape[0]):
-        for j in range(TILE):
-            residual[i, j] = abs(residual[i, j]) * gain[i]
-    for _ in range(3):
-        total.fill(0.0)
-        for i in range(residual.shape[0]):
-            for j in range(TILE):
-                limit = CLIP * scale[j]
-                total[j] += residual[i, j] if residual[i, j] < limit else limit
-        for j in range(TILE):
-            scale[j] = total[j] / (CLIPPED_MEAN * present[j]) + least[j]
+            # A stack that lost its weight no longer draws the fit to itself, which swells its residual.
+            outlying = load(sizes, i) * (1.0 - leverage[i] * load(tile.lost, i)) > cut
+            if any_of(outlying):
+                store(where(outlying, np.nan, load(data, rows[i], start)), data, rows[i], start)

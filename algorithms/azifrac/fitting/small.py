@@ -1,15 +1,15 @@
-"""Symmetric 3×3 algebra on tuples, which the kernels keep in registers.
+"""Symmetric 3×3 algebra on tuples of numbers or of lanes, which the kernels keep in registers.
 
 A matrix is its upper triangle, (m00, m01, m02, m11, m12, m22).
 """
 
-from azifrac.compiled import kernel
+from azifrac.compiled import inlined
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]
 
 
-@kernel
+@inlined
 def invert(m: Symmetric) -> tuple[Symmetric, float]:
     """The inverse and the determinant."""
     c00 = m[3] * m[5] - m[4] * m[4]
@@ -21,7 +21,7 @@ def invert(m: Symmetric) -> tuple[Symmetric, float]:
     return (c00 * r, c01 * r, c02 * r, c11 * r, c12 * r, c22 * r), determinant
 
 
-@kernel
+@inlined
 def times(m: Symmetric, v: Vector) -> Vector:
     return (
         m[0] * v[0] + m[1] * v[1] + m[2] * v[2],
@@ -30,6 +30,6 @@ def times(m: Symmetric, v: Vector) -> Vector:
     )
 
 
-@kernel
+@inlined
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

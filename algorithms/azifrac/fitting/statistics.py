@@ -3,6 +3,8 @@
 import numpy as np
 
 from azifrac.arrays import Floats
+from azifrac.compiled import inlined
+from azifrac.lanes import Lanes, at_least, at_most, half_power, where
 
 
 def significance(explained: Floats, terms: Floats, residual_sum: Floats, freedom: Floats) -> Floats:
@@ -18,22 +20,21 @@ def significance(explained: Floats, terms: Floats, residual_sum: Floats, freedom
         return np.where((freedom > 0) & (terms > 0), betainc(terms / 2, freedom / 2, share), np.nan)
 
 
-def paired_significance(explained: Floats, terms: Floats, residual_sum: Floats, freedom: Floats) -> Floats:
+@inlined
+def paired_significance(explained: Lanes, terms: Lanes, residual_sum: Lanes, freedom: Lanes) -> Lanes:
     """:func:`significance` for 2, 4 or 6 terms, where its series ends after as many pairs."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        share = explained / (explained + residual_sum)
-        half = freedom / 2
-        series = 1 + half * share * ((terms > 2) + (terms > 4) * (half + 1) / 2 * share)
-        chance = np.minimum((1 - share) ** half * series, 1.0)
-    return np.where((freedom > 0) & (terms > 0), 1 - chance, np.nan)
+    share, half = explained / (explained + residual_sum), 0.5 * freedom
+    series = 1.0 + half * share * where(terms > 2, where(terms > 4, 1.0 + 0.5 * (half + 1.0) * share, 1.0), 0.0)
+    chance = at_most(half_power(1.0 - share, freedom) * series, 1.0)
+    return where((freedom > 0) & (terms > 0), 1.0 - chance, np.nan)
 
 
-def student_factor(freedom: Floats) -> Floats:
+@inlined
+def student_factor(freedom: Lanes) -> Lanes:
     """How much to widen an error bar whose noise level was itself estimated.
 
     Twice the widened bar covers 95.4 %, as two standard deviations do. This series in 1/ν follows
     Student's quantile to 1 % from ν = 1 upwards.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        x = np.where(freedom > 0, 1 / np.maximum(freedom, 1.0), np.nan)
-    return 1 + x * (1.25 + x * (1.6 + x * (0.9 + x * 2.23)))
+    x = where(freedom > 0, 1.0 / at_least(freedom, 1.0), np.nan)
+    return 1.0 + x * (1.25 + x * (1.6 + x * (0.9 + x * 2.23)))

@@ -1,166 +1,178 @@
-"""Weighted least squares on a tile of samples at once, by the sweep operator.
+"""Weighted least squares on a tile of samples at once, one in each lane, by the sweep operator.
 
-Every loop ends in the samples of the tile, so the compiler vectorises across them. Each sample has
-its own weights. Its normal matrix is that of the whole layout, less the weight that each stack has
-lost there: a stack that is whole throughout the tile costs nothing, and the result at a sample is the
-same to the last bit whichever samples share its tile.
+Each sample has its own weights. Its normal matrix is that of the whole layout, less the weight that each
+stack has lost there: a stack that is whole throughout the tile costs nothing, and the result at a sample is
+the same to the last bit whichever samples share its tile.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from azifrac.arrays import Booleans, Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.arrays import Floats, Integers
+from azifrac.compiled import inlined, subroutine
+from azifrac.lanes import Lanes, any_of, load, multiply_add, room, spread, store, where
 
-TILE = 64
+#: A term is undetermined where less than this share of its column is independent of the earlier ones.
+_RANK_TOLERANCE = 1e-7
+
+#: Rows of a product that are summed side by side.
+_BLOCK = 4
 
 
 class System(NamedTuple):
-    """What depends on the layout alone."""
+    """What depends on the layout alone. A symmetric matrix is kept as its entries, in the order of :func:`entry`."""
 
     design: Floats  # [stack, term]
     weight: Floats  # [stack]
-    normal: Floats  # [term, term], with every stack live
+    root_weight: Floats
+    normal: Floats  # [entry], with every stack live
     floor: Floats  # [term]: a pivot below this means that the data cannot determine the term
+    to_terms: Floats  # these three are matrices, as :func:`_in_blocks` lays them out
+    to_normal: Floats
+    to_stacks: Floats
     first_pair: int  # from here on the terms come as cosine and sine, kept or dropped together
 
 
-class Factors(NamedTuple):
-    """The swept normal matrices of one tile."""
+class Tile(NamedTuple):
+    """Room to fit one tile. The last axis of all but the last two is the lanes."""
 
-    matrix: Floats  # [term, term, sample]: minus the inverse, in the upper triangle
-    columns: Floats  # [pivot, term, sample]: each pivot's column as it stood when swept
-    reciprocal: Floats  # [pivot, sample]: one over the pivot, or 0 where the term was dropped
+    values: Floats  # [stack], scaled to equal variance; 0 where missing
+    lost: Floats  # [stack]: the share of its weight that a stack has lost
+    residuals: Floats  # [stack], scaled likewise; a missing sample's is that of a 0
+    terms: Floats  # [term]
+    matrix: Floats  # [entry]: minus the inverse of the normal matrix
+    columns: Floats  # [pivot × term]: each pivot's column as it stood when swept
+    reciprocal: Floats  # [pivot]: one over the pivot, or 0 where the term was dropped
+    reduced: Integers  # the stacks that have lost weight in some lane, and last how many the matrix lacks
+    counting: Integers  # 0, 1, 2, …
 
 
-@kernel
-def new_factors(terms: int) -> Factors:
-    return Factors(np.zeros((terms, terms, TILE)), np.zeros((terms, terms, TILE)), np.zeros((terms, TILE)))
+def build_system(design: Floats, weight: Floats, first_pair: int) -> System:
+    later, earlier = np.tril_indices(design.shape[1])
+    products = design.T[later] * design.T[earlier] * weight
+    size = weight @ design**2
+    size[first_pair:] = size[first_pair:].reshape(-1, 2).mean(axis=1).repeat(2)
+    root = np.sqrt(weight)
+    matrices = _in_blocks(design.T * root), _in_blocks(products), _in_blocks(-design * root[:, None])
+    return System(design, weight, root, products.sum(axis=1), _RANK_TOLERANCE * size, *matrices, first_pair)
 
 
-@kernel
-def load(data: Floats, rows: Integers, start: int, values: Floats, live: Floats) -> None:
-    """Copy a tile of ``data[stack, sample]`` to ``values``, with 0 in it and in ``live`` where missing."""
-    count = min(TILE, data.shape[1] - start)
+def _in_blocks(matrix: Floats) -> Floats:
+    """``[block, column, row of the block]``, and after the rows a 1 if any of them is not zero."""
+    blocks = np.zeros((-(-len(matrix) // _BLOCK), matrix.shape[1], _BLOCK + 1))
+    for row in range(_BLOCK):
+        blocks[: len(matrix[row::_BLOCK]), :, row] = matrix[row::_BLOCK]
+    blocks[..., _BLOCK] = blocks.any(axis=2)
+    return blocks
+
+
+@inlined
+def entry(a: int, b: int) -> int:
+    return max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
+
+
+@inlined
+def new_tile(system: System) -> Tile:
+    stacks, terms = system.design.shape
+    return Tile(
+        room(stacks + _BLOCK),
+        room(stacks),
+        room(stacks + _BLOCK),
+        room(terms + _BLOCK),
+        room(system.normal.size + _BLOCK),
+        room(terms * terms),
+        room(terms),
+        np.full(stacks + 1, -1),
+        np.arange(max(stacks, terms)),
+    )
+
+
+@inlined
+def fill(system: System, tile: Tile, data: Floats, rows: Integers, start: int) -> tuple[int, Lanes, Lanes]:
+    """Take in samples of ``data[row, sample]``. Returns how many stacks are reduced, the live count and the energy."""
+    reduced, present, energy = 0, spread(rows.size), spread(0.0)
     for i in range(rows.size):
-        source = data[rows[i], start : start + count]
-        for j in range(count):
-            present = source[j] == source[j]
-            values[i, j] = source[j] if present else 0.0
-            live[i, j] = 1.0 if present else 0.0
-        for j in range(count, TILE):
-            values[i, j] = 0.0
-            live[i, j] = 1.0
+        values = system.root_weight[i] * load(data, rows[i], start)
+        missing = values != values
+        if any_of(missing):
+            values, lost = where(missing, 0.0, values), where(missing, 1.0, 0.0)
+            store(lost, tile.lost, i)
+            tile.reduced[reduced] = i
+            reduced, present = reduced + 1, present - lost
+        store(values, tile.values, i)
+        energy += values * values
+    return reduced, present, energy
 
 
-@kernel
-def find_reduced(share: Floats, reduced: Booleans) -> bool:
-    """Flag the stacks that have less than their whole weight somewhere in the tile."""
-    found = False
-    for i in range(share.shape[0]):
-        count = 0
-        for j in range(TILE):
-            count += share[i, j] != 1.0
-        reduced[i] = count > 0
-        found |= count > 0
-    return found
+@inlined
+def solve(system: System, tile: Tile, kept: Floats, reduced: int) -> Lanes:
+    """Find the terms and the residuals. Returns the sum of squares that the paired terms account for.
 
-
-@kernel
-def factorise(system: System, share: Floats, reduced: Booleans, out: Factors) -> None:
-    """Build and sweep the normal matrices, where each stack keeps ``share`` of its weight."""
-    design, matrix = system.design, out.matrix
-    terms = design.shape[1]
-    work, keep = np.empty(TILE), np.empty(TILE, np.bool_)
-    for a in range(terms):
-        for b in range(a, terms):
-            for j in range(TILE):
-                matrix[a, b, j] = system.normal[a, b]
-    for i in range(design.shape[0]):
-        if reduced[i]:
-            for j in range(TILE):
-                work[j] = system.weight[i] * (1.0 - share[i, j])
-            for a in range(terms):
-                for b in range(a, terms):
-                    product = design[i, a] * design[i, b]
-                    if product != 0.0:
-                        for j in range(TILE):
-                            matrix[a, b, j] -= product * work[j]
-
-    for k in range(terms):
-        floor, column, reciprocal = system.floor[k], out.columns[k], out.reciprocal[k]
-        if k < system.first_pair:
-            for j in range(TILE):
-                keep[j] = matrix[k, k, j] > floor
-        elif (k - system.first_pair) % 2 == 0:
-            for j in range(TILE):
-                first, second = matrix[k, k, j] - floor, matrix[k + 1, k + 1, j] - floor
-                keep[j] = (first > 0.0) & (first * second > matrix[k, k + 1, j] ** 2)
-        for j in range(TILE):
-            reciprocal[j] = 1.0 / matrix[k, k, j] if keep[j] else 0.0
-        for a in range(terms):
-            entry = matrix[min(a, k), max(a, k)]
-            for j in range(TILE):
-                column[a, j] = entry[j]
-        for a in range(terms):
-            for j in range(TILE):
-                work[j] = column[a, j] * reciprocal[j]
-            for b in range(a, terms):
-                for j in range(TILE):
-                    matrix[a, b, j] -= work[j] * column[b, j]
-            if a != k:
-                entry = matrix[min(a, k), max(a, k)]
-                for j in range(TILE):
-                    entry[j] = work[j]
-        for a in range(k + 1, terms):
-            for j in range(TILE):
-                matrix[k, a, j] = column[a, j] * reciprocal[j]
-        for j in range(TILE):
-            matrix[k, k, j] = -reciprocal[j]
-
-
-@kernel
-def solve(system: System, factors: Factors, values: Floats, share: Floats, terms: Floats, explained: Floats) -> None:
-    """Fit ``terms[term, sample]``; ``explained`` is the sum of squares that the paired terms account for."""
-    design = system.design
-    work = np.empty(TILE)
-    terms.fill(0.0)
-    explained.fill(0.0)
-    for i in range(design.shape[0]):
-        for j in range(TILE):
-            work[j] = system.weight[i] * share[i, j] * values[i, j]
-        for a in range(design.shape[1]):
-            factor = design[i, a]
-            if factor != 0.0:
-                for j in range(TILE):
-                    terms[a, j] += factor * work[j]
-    for k in range(design.shape[1]):
-        for j in range(TILE):
-            work[j] = terms[k, j] * factors.reciprocal[k, j]
+    ``kept`` is each value times the share of its weight that it keeps.
+    """
+    stacks, count = system.design.shape
+    terms, explained = tile.terms, spread(0.0)
+    if reduced or tile.reduced[stacks]:
+        _multiply(system.to_normal, tile.lost, tile.reduced, reduced, None, tile.matrix)
+        for at in range(system.normal.size):
+            store(system.normal[at] - load(tile.matrix, at), tile.matrix, at)
+        invert(system.floor, system.first_pair, tile.matrix, tile.columns, tile.reciprocal)
+        tile.reduced[stacks] = reduced
+    _multiply(system.to_terms, kept, tile.counting, stacks, None, terms)
+    for k in range(count):
+        pull = load(terms, k)
+        term = pull * load(tile.reciprocal, k)
         if k >= system.first_pair:
-            for j in range(TILE):
-                explained[j] += terms[k, j] * work[j]
-        for a in range(design.shape[1]):
-            for j in range(TILE):
-                terms[a, j] -= factors.columns[k, a, j] * work[j]
-        for j in range(TILE):
-            terms[k, j] = work[j]
+            explained += pull * term
+        for a in range(count):
+            store(load(terms, a) - load(tile.columns, k * count + a) * term, terms, a)
+        store(term, terms, k)
+    _multiply(system.to_stacks, terms, tile.counting, count, tile.values, tile.residuals)
+    return explained
 
 
-@kernel
-def subtract_fit(system: System, values: Floats, live: Floats, terms: Floats, residual: Floats) -> None:
-    """The residuals, scaled to equal variance, and 0 where a sample is missing."""
-    design = system.design
-    work = np.empty(TILE)
-    for i in range(design.shape[0]):
-        for j in range(TILE):
-            work[j] = values[i, j]
-        for a in range(design.shape[1]):
-            factor = design[i, a]
-            if factor != 0.0:
-                for j in range(TILE):
-                    work[j] -= factor * terms[a, j]
-        scale = np.sqrt(system.weight[i])
-        for j in range(TILE):
-            residual[i, j] = scale * live[i, j] * work[j]
+@subroutine
+def _multiply(blocks: Floats, source: Floats, rows: Integers, count: int, base: Floats | None, out: Floats) -> None:
+    """``base`` plus a matrix times ``source``, of which only the first ``count`` of ``rows`` are not zero."""
+    for block in range(blocks.shape[0]):
+        a = b = c = d = spread(0.0)
+        first = _BLOCK * block
+        if base is not None:
+            a, b, c, d = load(base, first), load(base, first + 1), load(base, first + 2), load(base, first + 3)
+        for at in range(count):
+            i: Any = np.uint64(rows[at])  # unsigned, which spares numba its test for an index from the end
+            if blocks[block, i, _BLOCK] != 0.0:
+                values = load(source, i)
+                a, b = multiply_add(blocks[block, i, 0], values, a), multiply_add(blocks[block, i, 1], values, b)
+                c, d = multiply_add(blocks[block, i, 2], values, c), multiply_add(blocks[block, i, 3], values, d)
+        store(a, out, first)
+        store(b, out, first + 1)
+        store(c, out, first + 2)
+        store(d, out, first + 3)
+
+
+@subroutine
+def invert(floor: Floats, first_pair: int, matrix: Floats, columns: Floats, reciprocals: Floats) -> None:
+    """Sweep ``matrix`` into minus its inverse. The arguments are as in :class:`System` and :class:`Tile`."""
+    count, keep = floor.size, spread(False)
+    for k in range(count):
+        pivot = load(matrix, entry(k, k))
+        if k < first_pair:
+            keep = pivot > floor[k]
+        elif (k - first_pair) % 2 == 0:
+            first, second = pivot - floor[k], load(matrix, entry(k + 1, k + 1)) - floor[k]
+            link = load(matrix, entry(k, k + 1))
+            keep = (first > 0.0) & (first * second > link * link)
+        reciprocal, at = where(keep, 1.0 / pivot, 0.0), 0
+        store(reciprocal, reciprocals, k)
+        for a in range(count):
+            store(load(matrix, entry(a, k)), columns, k * count + a)
+        for b in range(count):
+            factor = load(columns, k * count + b) * reciprocal
+            for a in range(b + 1):
+                store(load(matrix, at) - factor * load(columns, k * count + a), matrix, at)
+                at += 1
+        for a in range(count):
+            store(load(columns, k * count + a) * reciprocal, matrix, entry(a, k))
+        store(-reciprocal, matrix, entry(k, k))

@@ -160,7 +160,7 @@ class LayerInversion:
         )
         outputs |= {
             "gradient_aniso": np.convolve(shifted_spikes(contrast, shifts), wavelet)[wavelet.size // 2 :][:samples],
-            "misfit": fit.misfit(),
+            "misfit": fit.misfit,
         }
         names = (*_UNDEFINED_OUTSIDE, *_ZERO_OUTSIDE, "gradient_aniso", "misfit")
         return {name: np.where(usable, outputs.get(name, np.nan), np.nan) for name in names}
@@ -196,8 +196,8 @@ class LayerInversion:
         odds, amounts, polarity = self.weaknesses(response, one, np.append(intercept, 0.0))
         if self.prior.background:
             odds[-1] = 0.0
-        strike, confidence = choose_strike(axis, odds, self.options.priors.prior_strike, polarity[0] > 0)
-        turned, layers = (np.abs((strike - axis) % 180 - 90) > 45).astype(int), np.arange(len(terms))
+        strike, confidence, sense = choose_strike(axis, odds, self.options.priors.prior_strike, polarity[0] > 0)
+        turned, layers = (sense < 0).astype(int), np.arange(len(terms))
         amounts, polarity = amounts[turned, layers] * fractured[:, None], polarity[turned, layers]
         normal, tangential = (amounts @ self.weaknesses.ends).T
         y = response.factors.T

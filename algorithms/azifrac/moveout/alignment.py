@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiled import inlined, subroutine
 from azifrac.interpolation import PHASES
+from azifrac.lanes import LANES, any_of, arctan2, load, multiply_add, spread, sqrt, store, total, where
 
 
 class Scope(NamedTuple):
@@ -28,64 +29,101 @@ class Bench(NamedTuple):
     windows: Floats  # [stack, sample]
     gain: Floats  # [stack]
     pilot: Floats  # [2, sample]: the pilot and its slope
-    spare: Floats  # [2, sample]
+    slopes: Floats  # [stack, sample]: of the windows
+    sums: Floats  # [5, stack], for :func:`compare`
+    previous: Floats  # the pilot of the last strong ring
+    members: Integers
 
 
-@kernel
+@inlined
 def cut_piece(trace: Floats, middle: int, shift: int, core: int, piece: Floats) -> bool:
     """Copy the part of a trace around a sample, with zeros where it is missing. False if its core is."""
-    for j in range(middle + shift - core, middle + shift + core + 1):
-        if j < 0 or j >= trace.size or np.isnan(trace[j]):
-            return False
-    first = middle - piece.size // 2
-    piece.fill(0.0)
-    source, target = trace[max(first, 0) : first + piece.size], piece[max(-first, 0) :]
-    for j in range(source.size):
-        target[j] = source[j] if source[j] == source[j] else 0.0
-    return True
+    if middle + shift - core < 0 or middle + shift + core >= trace.size:
+        return False
+    first, gaps = middle - piece.size // 2, False
+    for j in range(-first):
+        piece[j] = 0.0
+    for j in range(max(-first, 0), piece.size, LANES):
+        values = load(trace, first + j)
+        gaps |= any_of(values != values)
+        store(where(values == values, values, 0.0), piece, j)
+    return not (gaps and np.isnan(trace[middle + shift - core : middle + shift + core + 1].sum()))
 
 
-@kernel
+@inlined
 def cut_window(piece: Floats, position: float, table: Floats, out: Floats) -> None:
     """The smoothed piece, in a window whose middle is at a fractional sample."""
     below = int(position)
     phase = int((position - below) * PHASES + 0.5)
     first = below - out.size // 2 - table.shape[1] // 2 + 1
-    out.fill(0.0)
-    for tap in range(table.shape[1]):
-        factor, source = table[phase, tap], piece[first + tap :]
-        for j in range(out.size):
-            out[j] += factor * source[j]
+    # Windows are often one sample longer than whole sets of lanes. That one is summed across the taps.
+    lone = out.size % LANES == 1
+    for j in range(0, out.size - lone, LANES):
+        even = odd = spread(0.0)
+        for tap in range(0, table.shape[1], 2):
+            even = multiply_add(table[phase, tap], load(piece, first + j + tap), even)
+            odd = multiply_add(table[phase, tap + 1], load(piece, first + j + tap + 1), odd)
+        store(even + odd, out, j)
+    if lone:
+        products = spread(0.0)
+        for tap in range(0, table.shape[1], LANES):
+            products += load(table, phase, tap) * load(piece, first + out.size - 1 + tap)
+        out[-1] = total(products)
 
 
-@kernel
+@inlined
 def inner(taper: Floats, first: Floats, second: Floats) -> float:
-    total = 0.0
-    for j in range(taper.size):
-        total += taper[j] * first[j] * second[j]
-    return total
+    products = spread(0.0)
+    for j in range(0, taper.size, LANES):
+        products = multiply_add(load(taper, j) * load(first, j), load(second, j), products)
+    return total(products)
 
 
-@kernel
-def lateness(taper: Floats, trace: Floats, pilot: Floats, slope: Floats) -> tuple[float, float, float]:
-    """Fit ``trace = gain × pilot(t − lateness)``. Returns those two, and the energy of the pilot's slope.
+@inlined
+def add_up(windows: Floats, members: Integers, gain: Floats | None, out: Floats) -> None:
+    for j in range(0, out.size, LANES):
+        stacked = spread(0.0)
+        for k in members:
+            stacked = multiply_add(1.0 if gain is None else gain[k], load(windows, k, j), stacked)
+        store(stacked, out, j)
 
-    The arctangent makes the step exact for a sinusoid, and keeps it within a quarter of a period.
+
+@inlined
+def compare(taper: Floats, trace: Floats, slope: Floats, share: float, pilot: Floats, sums: Floats, at: int) -> None:
+    """Put in ``sums[:, at]`` what :func:`lateness` needs, once ``share`` of the trace is taken out of the pilot."""
+    pp = ps = ss = tp = ts = spread(0.0)
+    for j in range(0, taper.size, LANES):
+        weight, t = load(taper, j), load(trace, j)
+        p, s = load(pilot, 0, j) - share * t, load(pilot, 1, j) - share * load(slope, j)
+        wp, ws = weight * p, weight * s
+        pp, ps, ss, tp, ts = pp + wp * p, ps + wp * s, ss + ws * s, tp + wp * t, ts + ws * t
+    sums[0, at], sums[1, at], sums[2, at], sums[3, at], sums[4, at] = (
+        total(pp),
+        total(ps),
+        total(ss),
+        total(tp),
+        total(ts),
+    )
+
+
+@subroutine
+def lateness(sums: Floats, count: int) -> None:
+    """Fit ``trace = gain × pilot(t − lateness)`` for the first ``count`` comparisons.
+
+    The first three rows become those two and the energy of the pilot's slope. The arctangent makes the
+    step exact for a sinusoid, and keeps it within a quarter of a period.
     """
-    pp, ps, ss, tp, ts = 0.0, 0.0, 0.0, 0.0, 0.0
-    for j in range(taper.size):
-        p, s = taper[j] * pilot[j], taper[j] * slope[j]
-        pp, ps, ss = pp + p * pilot[j], ps + p * slope[j], ss + s * slope[j]
-        tp, ts = tp + p * trace[j], ts + s * trace[j]
-    determinant = pp * ss - ps * ps
-    gain, lead = (ss * tp - ps * ts) / determinant, (pp * ts - ps * tp) / determinant
-    if not (determinant > 1e-12 * pp * pp and abs(gain) > 0.0):
-        return 0.0, 0.0, 0.0
-    frequency = np.sqrt(ss / pp)
-    return -np.arctan(frequency * lead / gain) / frequency, gain, determinant / pp
+    for at in range(0, count, LANES):
+        pp, ps, ss = load(sums, 0, at), load(sums, 1, at), load(sums, 2, at)
+        tp, ts, determinant = load(sums, 3, at), load(sums, 4, at), pp * ss - ps * ps
+        gain, lead, frequency = (ss * tp - ps * ts) / determinant, (pp * ts - ps * tp) / determinant, sqrt(ss / pp)
+        sound = (determinant > 1e-12 * pp * pp) & (abs(gain) > 0.0)
+        late = arctan2(frequency * where(gain < 0.0, lead, -lead), abs(gain)) / frequency
+        for row, values in enumerate((late, gain, determinant / pp)):
+            store(where(sound, values, 0.0), sums, row, at)
 
 
-@kernel
+@subroutine
 def search(scope: Scope, bench: Bench, members: Integers, origin: float, doubt: float, shift: Floats) -> None:
     """Move each stack by whole samples to where it best matches the strongest, within the ``doubt``."""
     (taper, table, limit), pieces, windows = scope, bench.pieces, bench.windows
@@ -110,7 +148,7 @@ def search(scope: Scope, bench: Bench, members: Integers, origin: float, doubt: 
         shift[k] = min(max(shift[k] - moved, -limit), limit)
 
 
-@kernel
+@subroutine
 def align(
     scope: Scope, bench: Bench, members: Integers, origin: float, shift: Floats, weight: Floats
 ) -> tuple[float, float]:
@@ -120,24 +158,22 @@ def align(
     Returns the energy of the windows, and about the variance of one shift.
     """
     (taper, table, limit), pieces, windows, gain = scope, bench.pieces, bench.windows, bench.gain
-    pilot, slope, others, others_slope = bench.pilot[0], bench.pilot[1], bench.spare[0], bench.spare[1]
-    total, count = 0.0, members.size
+    pilot, slope, slopes, sums = bench.pilot[0], bench.pilot[1], bench.slopes, bench.sums
+    energy, count = 0.0, members.size
     for turn in range(6):
         for k in members:
             cut_window(pieces[k], origin + shift[k], table, windows[k])
         if turn == 0:
-            pilot.fill(0.0)
+            add_up(windows, members, None, pilot)
             strongest, most = members[0], 0.0
             for k in members:
-                for j in range(pilot.size):
-                    pilot[j] += windows[k, j]
                 power = inner(taper, windows[k], windows[k])
-                total += power
+                energy += power
                 if power > most:
                     strongest, most = k, power
             shared = inner(taper, pilot, pilot) / count
             # Near a reversal of polarity the plain stack cancels, and the strongest member leads instead.
-            leader = pilot if shared > 0.3 * total else windows[strongest]
+            leader = pilot if shared > 0.3 * energy else windows[strongest]
             for k in members:
                 gain[k] = inner(taper, windows[k], leader)
         size = 0.0
@@ -145,17 +181,17 @@ def align(
             size += gain[k] ** 2
         if not size > 0.0:
             break
-        pilot.fill(0.0)
         for k in members:
-            gain[k] /= np.sqrt(size)
-            for j in range(pilot.size):
-                pilot[j] += gain[k] * windows[k, j]
+            gain[k] *= 1.0 / np.sqrt(size)
+            _differentiate(windows[k], slopes[k])
+        add_up(windows, members, gain, pilot)
+        _differentiate(pilot, slope)
+        for at, k in enumerate(members):
+            compare(taper, windows[k], slopes[k], gain[k], bench.pilot, sums, at)
+        lateness(sums, count)
         largest, drift, information = 0.0, 0.0, 0.0
-        for k in members:
-            for j in range(pilot.size):
-                others[j] = pilot[j] - gain[k] * windows[k, j]
-            _differentiate(others, others_slope)
-            late, factor, steepness = lateness(taper, windows[k], others, others_slope)
+        for at, k in enumerate(members):
+            late, factor, steepness = sums[0, at], sums[1, at], sums[2, at]
             step = late * (1.0 - gain[k] ** 2)
             weight[k], gain[k] = factor * factor * steepness, factor * (1.0 - gain[k] ** 2)
             shift[k] += step
@@ -165,19 +201,19 @@ def align(
             break
         for k in members:
             shift[k] = min(max(shift[k] - drift / information, -limit), limit)
-        unexplained = max(total - inner(taper, pilot, pilot), 0.0) / information
+        unexplained = max(energy - inner(taper, pilot, pilot), 0.0) / information
         if largest / information < 1e-4 + 2e-3 * unexplained or turn == 5:
-            _differentiate(pilot, slope)
-            return total, 1.5 * unexplained + 1e-3
+            return energy, 1.5 * unexplained + 1e-3
     for k in members:
         weight[k] = 0.0
     return 0.0, np.inf
 
 
-@kernel
+@inlined
 def _differentiate(values: Floats, out: Floats) -> None:
     last = values.size - 1
-    for j in range(last - 3):
-        out[j + 2] = (8.0 * (values[j + 3] - values[j + 1]) - (values[j + 4] - values[j])) / 12.0
+    for j in range(0, last - 3, LANES):
+        near, far = load(values, j + 3) - load(values, j + 1), load(values, j + 4) - load(values, j)
+        store(near * (8 / 12) - far * (1 / 12), out, j + 2)
     out[0], out[1] = values[1] - values[0], (values[2] - values[0]) / 2
     out[last], out[last - 1] = values[last] - values[last - 1], (values[last] - values[last - 2]) / 2

@@ -101,9 +101,7 @@ class DeltaInversion:
                 shifts = self._pooled(shifts, np.zeros((*data.shape[1:3], 1)), core)
                 layers = self._sliding(shifts, start + step * nodes, velocity)
                 before, rest = np.divmod(samples - nodes[0], self.estimator.half)
-                earlier, later, share = layers[..., before], layers[..., before + 1], rest / self.estimator.half
-                blend = earlier + share * (later - earlier)
-                outputs = self._describe(np.where(np.isnan(blend), np.where(share < 0.5, earlier, later), blend))
+                outputs = self._describe(_blend(layers, before, rest / self.estimator.half))
         return {name: values.reshape(*bins[0].shape, -1) for name, values in outputs.items()}
 
     def _pooled(self, shifts: Shifts, times: Floats, core: Core) -> Shifts:
@@ -145,7 +143,7 @@ class DeltaInversion:
         mean = np.where(cos**2 + sin**2 < 0.8, time * rms**2 / (1 - cos**2 - sin**2), np.nan)
         scale = 2 * mean / time * np.maximum(CLEAR_EVENT / shifts.coherence, 1.0)
         spreads = [scale**2 * m[..., a, b] for m in (fit.scatter, fit.doubt) for a, b in _UPPER]
-        widest = np.max(np.where(shifts.weight > 0, np.nan_to_num(xi), 0.0), axis=-1)
+        widest = np.where((shifts.weight > 0) & (xi > 0), xi, 0.0).max(axis=-1)
         return Events(time, np.array([mean, -mean * cos, -mean * sin, *spreads]), fit.freedom, fit.misfit, widest)
 
     def _between(self, shifts: Shifts, times: Floats, velocity: VelocityFunctions) -> Floats:
@@ -157,59 +155,63 @@ class DeltaInversion:
         for part, value in ((events.ellipse, 0.0), (events.freedom, 1e6), (events.misfit, 0.0)):
             part[..., top[:, 0] == 0, 0] = value
         lever = np.hstack([-1 / (base - top), 1 / (base - top)])
-        return self._strip(events, lever, (base - top)[:, 0])[..., None]
+        return self._strip(Events(*(part[..., None] for part in events)), lever[..., None], base - top)
 
     def _sliding(self, shifts: Shifts, times: Floats, velocity: VelocityFunctions) -> Floats:
         """The layer around each node. Where its interval holds one event or none, twice the interval is tried."""
-        time = times + np.nan_to_num(shifts.centre)
+        time = times + np.where(np.isnan(shifts.centre), 0.0, shifts.centre)
         on_event = (np.abs(shifts.centre) <= ON_EVENT * self.estimator.window) & (time > self.estimator.window / 2)
-        energy = np.pad(shifts.weight.sum(axis=-1), ((0, 0), (1, 1)))
+        energy = np.zeros((len(time), times.size + 2))
+        energy[:, 1:-1] = shifts.weight.sum(axis=-1)
         on_event &= np.where(shifts.centre > 0, energy[:, 2:], energy[:, :-2]) < FLANK * energy[:, 1:-1]
         shifts = shifts._replace(weight=shifts.weight * on_event[..., None])
         events = self._events(shifts, time, velocity.rms(time), velocity.above(time))
 
         count = int(self.interval / (self.estimator.window / 2) + 0.5)
-        near = np.arange(times.size)[:, None] + np.arange(-count, count + 1)
-        events = Events(*(part[..., near.clip(0, times.size - 1)] for part in events))
-        variance = events.ellipse[3] + events.ellipse[5]
-        strength = shifts.weight.sum(axis=-1)[:, near.clip(0, times.size - 1)]
-        usable = (near >= 0) & (near < times.size) & (variance > 0)
-        usable &= strength > FAINT * strength.max(axis=-1, keepdims=True)
-        events = Events(*(np.where(usable, part, 0.0) for part in events))
-        distance = np.abs(events.time - times[:, None])
+        near = np.arange(-count, count + 1)[:, None] + np.arange(times.size)
+        strength = (energy[:, 1:-1] * on_event).take(near, axis=-1, mode="clip")
+        known = events.ellipse[3] + events.ellipse[5] > 0
+        usable = (near >= 0) & (near < times.size) & known.take(near, axis=-1, mode="clip")
+        usable &= strength > FAINT * strength.max(axis=1, keepdims=True)
+        events = Events(*(np.where(known, part, 0.0).take(near, axis=-1, mode="clip") for part in events))
+        for part in (events.time, events.widest, events.ellipse[_MEAN]):
+            part *= usable
+        distance, trust = np.abs(events.time - times), 1 / (events.ellipse[3] + events.ellipse[5])
 
         def slope(reach: float) -> tuple[Floats, Floats]:
-            weight = np.where(usable & (distance <= reach), 1 / variance, 0.0)
-            offset = events.time - np.sum(weight * events.time, -1, keepdims=True) / weight.sum(-1, keepdims=True)
-            lever = weight * offset / np.sum(weight * offset**2, axis=-1, keepdims=True)
-            return lever, 2 / np.abs(lever).sum(axis=-1)
+            weight = np.where(usable & (distance <= reach), trust, 0.0)
+            offset = events.time - ((weight * events.time).sum(1) / weight.sum(1))[:, None]
+            lever = weight * offset
+            lever /= (lever * offset).sum(1, keepdims=True)
+            return lever, 2 / np.abs(lever).sum(1)
 
         (lever, thickness), (wider, wider_thickness) = slope(self.interval / 2), slope(self.interval)
         enough = thickness >= min(self.interval / 3, self.estimator.window)
         wider_thickness[wider_thickness < self.estimator.window / 2] = np.nan  # one event, seen from two windows
         # Windows overlap by half, so some events are measured twice.
         events.ellipse[_SCATTER.start :] *= 1.4
-        return self._strip(
-            events, np.where(enough[..., None], lever, wider), np.where(enough, thickness, wider_thickness)
-        )
+        lever, thickness = np.where(enough[:, None], lever, wider), np.where(enough, thickness, wider_thickness)
+        return self._strip(events, lever, thickness)
 
     def _strip(self, events: Events, lever: Floats, thickness: Floats) -> Floats:
-        """Step 4, as a sum of the events times ``lever``. Appends the degrees of freedom and the misfit."""
-        layer = np.concatenate([(events.ellipse[:3] * lever).sum(-1), (events.ellipse[3:] * lever**2).sum(-1)])
-        share = (events.ellipse[3] + events.ellipse[5]) * lever**2
-        freedom = share.sum(-1) ** 2 / np.sum(share**2 / np.maximum(events.freedom, 0.5), axis=-1)
-        misfit = np.sqrt(np.sum(np.abs(lever) * events.misfit**2, axis=-1) / np.abs(lever).sum(-1))
+        """Step 4, as a sum of the events times ``lever[bin, event, layer]``. Appends the freedom and the misfit."""
+        square, size = lever * lever, np.abs(lever)
+        layer = np.concatenate([(events.ellipse[:3] * lever).sum(2), (events.ellipse[3:] * square).sum(2)])
+        share = (events.ellipse[3] + events.ellipse[5]) * square
+        freedom = share.sum(1) ** 2 / (share**2 / np.maximum(events.freedom, 0.5)).sum(1)
+        misfit = np.sqrt((size * events.misfit**2).sum(1) / size.sum(1))
         # A shift τ at the widest stack changes U_layer by 2 V_rms² τ / (ξ × thickness).
         tuning = TUNING_SHIFT * np.exp(-((2 * thickness / self.estimator.window) ** 2))
-        rms_squared = events.ellipse[_MEAN].sum(-1) / events.time.sum(-1)
-        layer[[3, 5, 6, 8]] += (2 * rms_squared * tuning / (events.widest.max(-1) * thickness)) ** 2
+        rms_squared = events.ellipse[_MEAN].sum(1) / events.time.sum(1)
+        layer[[3, 5, 6, 8]] += (2 * rms_squared * tuning / (events.widest.max(1) * thickness)) ** 2
         return np.concatenate([layer, [freedom, misfit]]) + np.where(thickness > 0, 0.0, np.nan)
 
     def _describe(self, layer: Floats) -> dict[str, Floats]:
         """Step 5, with the error bars."""
+        shape, layer = layer.shape[1:], np.ascontiguousarray(layer).reshape(len(layer), -1)
         mean, (cos, sin), freedom, misfit = layer[_MEAN], layer[_PARTS], layer[-2], layer[-1]
         cc, cs, ss = layer[_SCATTER]
-        size = np.hypot(cos, sin)
+        size = np.sqrt(cos * cos + sin * sin)
         explained = (cos * cos * ss - 2 * cos * sin * cs + sin * sin * cc) / (cc * ss - cs * cs)
         significance = paired_significance(explained, np.full(size.shape, 2.0), freedom, freedom)
         one, covariance = np.ones(size.shape), np.array([[cc, cs], [cs, ss]])
@@ -220,17 +222,17 @@ class DeltaInversion:
             # The prior always decides; the usual case only adds to its odds, or halves them.
             agreement = np.cos(2 * np.radians(fast - self.prior_strike))
             log_odds = np.where(agreement < 0, PRIOR_LOG_ODDS * agreement / 2, log_odds)
-        strike, confidence = choose_strike(fast, log_odds, self.prior_strike, False)
-        sign = np.where(np.abs((strike - fast) % 180 - 90) < 45, 1.0, -1.0)
+        strike, confidence, sign = choose_strike(fast, log_odds, self.prior_strike, np.zeros(size.shape, bool))
+        sign[np.isnan(fast)] = -1.0
 
         cc, cs, ss = layer[_DOUBT]
         along = np.where(size > 0, (cos * cos * cc + 2 * cos * sin * cs + sin * sin * ss) / size**2, (cc + ss) / 2)
         relative = np.sqrt(along) * student_factor(freedom) / mean
-        size = size / (1 + (np.sqrt((cc + ss) / 2) / mean / FADING_ERROR) ** 4)
+        size = size / (1 + ((cc + ss) / 2 / (mean * FADING_ERROR) ** 2) ** 2)
         real = np.where(size < mean, 0.0, np.nan)
         delta = sign * size / (mean - sign * size) + real
         judged = np.where(mean > 0, 0.0, np.nan)
-        return {
+        outputs = {
             "intensity": np.abs(delta),
             "strike": strike + judged,
             "strike_error": error + judged,
@@ -242,6 +244,15 @@ class DeltaInversion:
             "velocity_slow": np.sqrt(mean - size),
             "delta_error": relative * (1 + delta) ** 2,
         }
+        return {name: values.reshape(shape) for name, values in outputs.items()}
+
+
+def _blend(layers: Floats, before: Integers, share: Floats) -> Floats:
+    """The layers a ``share`` of the way from the nodes ``before`` to the next; the nearer one if the other is NaN."""
+    blend = layers.take(before, axis=-1) + share * np.diff(layers).take(before, axis=-1)
+    if (gaps := np.isnan(blend)).any():
+        np.copyto(blend, layers.take(before + (share >= 0.5), axis=-1), where=gaps)
+    return blend
 
 
 _UPPER = ((0, 0), (0, 1), (1, 1))

@@ -14,7 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from azifrac.arrays import Floats
+from azifrac.arrays import Booleans, Floats, Integers
+from azifrac.compiled import inlined, kernel, subroutine
+from azifrac.fitting.sweep import entry, invert
+from azifrac.lanes import LANES, Lanes, at_least, at_most, load, room, spread, sqrt, store, where
 from azifrac.moveout.shifts import ShiftEstimator
 
 #: The likely size of Q's effect at the widest angle, as a share of W's.
@@ -30,6 +33,12 @@ SHIFT_FLOOR = 0.01
 _SKIP_DEVIATIONS, _SKIP_MS = 4.0, 2.0
 _SPARE_TO_JUDGE = 8
 
+#: For each term, the spare stacks that it takes: Q must leave some to measure the noise.
+_SPARE_FOR_QUARTIC = (0, 0, 7, 7, 9, 9)
+
+# The rows of the kernel's results, after the two of the ellipse.
+_SCATTER, _DOUBT, _FREEDOM, _MISFIT = 2, 6, 10, 11
+
 
 class Residual(NamedTuple):
     """The fit in each window ``[...]``; NaN where the shifts cannot determine it."""
@@ -42,69 +51,159 @@ class Residual(NamedTuple):
     fitted: Floats  # [..., stack]
 
 
+class _Work(NamedTuple):
+    """A solution in lanes, and the room that :func:`invert` needs."""
+
+    terms: Floats
+    ridges: Floats
+    matrix: Floats
+    columns: Floats
+    reciprocals: Floats
+    floor: Floats
+
+
 def fit_residual(estimator: ShiftEstimator, values: Floats, weight: Floats, xi: Floats) -> Residual:
     """Fit ``values[..., stack]``, in ms, where ``xi`` is ξ for each."""
-    weight = np.where(np.isfinite(xi) & np.isfinite(values), weight, 0.0)
-    values, xi = np.where(weight > 0, values, 0.0), np.nan_to_num(xi) + np.zeros_like(weight)
-    widest = np.maximum(np.max(np.where(weight > 0, xi, 0.0), axis=-1, keepdims=True), 1e-9)
-    lever = xi / widest
-    second, fourth = estimator.layout.harmonic(2), estimator.layout.harmonic(4)
-    quartic = lever**2 * (1 + widest) / (1 + xi)
-    design = np.stack([lever * h for h in second] + [quartic * h for h in (*second, *fourth)], axis=-2)
-
-    terms, *rest, residual = _solve(estimator, design, values, weight)
-    standard = np.abs(residual) * np.sqrt(weight)
-    middle = (weight.shape[-1] - (weight > 0).sum(axis=-1, keepdims=True) // 2 - 1).clip(min=0)
-    typical = 1.4826 * np.take_along_axis(np.sort(standard, axis=-1), middle, -1)
-    typical *= (weight > 0).sum(axis=-1, keepdims=True) / np.maximum(rest[2], 1)[..., None]
-    skipped = (standard > _SKIP_DEVIATIONS * typical) & (np.abs(residual) > _SKIP_MS)
-    skipped &= rest[2][..., None] >= _SPARE_TO_JUDGE
-    if (again := skipped.any(axis=-1)).any():
-        refit = _solve(estimator, design[again], values[again], np.where(skipped, 0.0, weight)[again])
-        for old, new in zip((terms, *rest), refit, strict=False):
-            old[again] = new
-    scatter, doubt, freedom, misfit = rest
-    square = widest[..., None] ** 2
-    fitted = np.sum(terms[..., None] * design, axis=-2)
-    return Residual(terms[..., :2] / widest, scatter / square, doubt / square, freedom, misfit, fitted)
+    shape, given = weight.shape, np.empty((3, *weight.shape))
+    given[0], given[1], given[2] = values, weight, xi
+    given = np.ascontiguousarray(given.reshape(3, -1, shape[-1]).transpose(0, 2, 1))
+    given[1, ~np.isfinite(given[0] + given[2])] = 0.0
+    given[~np.isfinite(given)] = 0.0
+    found, by_stack = _solve(estimator, given)
+    doubtful = np.flatnonzero((np.abs(by_stack[0]) > _SKIP_MS).any(axis=0) & (found[_FREEDOM] >= _SPARE_TO_JUDGE))
+    if doubtful.size:
+        again = given[..., doubtful]
+        again[1, _skipped(by_stack[0][:, doubtful], again[1], found[_FREEDOM, doubtful])] *= -1
+        found[:, doubtful], by_stack[..., doubtful] = _solve(estimator, np.ascontiguousarray(again))
+    found = found.T.reshape(*shape[:-1], -1)
+    scatter, doubt = (found[..., at : at + 4].reshape(*shape[:-1], 2, 2) for at in (_SCATTER, _DOUBT))
+    return Residual(
+        found[..., :2], scatter, doubt, found[..., _FREEDOM], found[..., _MISFIT], by_stack[1].T.reshape(shape)
+    )
 
 
-def _solve(estimator: ShiftEstimator, design: Floats, values: Floats, weight: Floats) -> tuple[Floats, ...]:
-    edges, live = estimator.rings.edges[:-1], (weight > 0).sum(axis=-1)
-    weight = weight / np.maximum(weight.sum(axis=-1) / np.maximum(live, 1), 1e-300)[..., None]
-    mass = np.add.reduceat(weight, edges, axis=-1)
-    both = np.concatenate([design, values[..., None, :]], axis=-2)
-    means = np.add.reduceat(both * weight[..., None, :], edges, axis=-1) / np.maximum(mass, 1e-300)[..., None, :]
-    both = both - means[..., estimator.ring]
-    products = (both * weight[..., None, :]) @ np.swapaxes(both, -1, -2)
-    normal, pull, total = products[..., :6, :6], products[..., :6, 6:], products[..., 6, 6]
-    spare = live - (mass > 0).sum(axis=-1)
+def _skipped(residual: Floats, weight: Floats, freedom: Floats) -> Booleans:
+    """Which shifts ``[stack, window]`` have skipped a cycle, judged against the median residual."""
+    standard, live = np.abs(residual) * np.sqrt(weight), (weight > 0).sum(axis=0)
+    median = np.sort(standard, axis=0)[len(weight) - live // 2 - 1, np.arange(live.size)]
+    return (standard > _SKIP_DEVIATIONS * 1.4826 * median * live / freedom) & (np.abs(residual) > _SKIP_MS)
 
-    affordable = spare[..., None] >= np.array([0, 0, 7, 7, 9, 9])  # Q must leave stacks to measure the noise
 
-    def solve(ridge: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        ridges = np.where(np.arange(6) < 2, 1e-9, np.where(affordable, ridge[..., None], 1e6))
-        inverse = np.linalg.inv(normal + np.eye(6) * ridges[..., None])
-        terms, resolved = inverse @ pull, inverse @ normal
-        left = total - np.sum(terms * (2 * pull - normal @ terms), axis=(-1, -2))
-        freedom = spare - np.sum(resolved * (2 * np.eye(6) - np.swapaxes(resolved, -1, -2)), axis=(-1, -2))
-        noise = np.maximum(left, 0.0) / np.maximum(freedom, 0.5) + SHIFT_FLOOR**2
-        return terms[..., 0], inverse, resolved @ inverse, noise, freedom
+def _solve(estimator: ShiftEstimator, given: Floats) -> tuple[Floats, Floats]:
+    """From values, weights and ξ ``[3, stack, window]``, the results by window, and the residuals and the fit.
 
-    free, _, _, least, fewest = solve(np.full(total.shape, 1e-6))
-    terms, _, _, noise, freedom = solve(np.full(total.shape, 1e6))
-    explained = (noise * freedom - least * fewest) / np.maximum(freedom - fewest, 1.0)
-    chance = _CLEAR_QUARTIC * least * (1 + 8 / np.maximum(fewest, 0.5))
-    shown = np.mean(free[..., 2:] ** 2, axis=-1) * (1 - chance / np.maximum(explained, chance))
-    for _ in range(2):
-        expected = QUARTIC_SHARE**2 * (terms[..., 0] ** 2 + terms[..., 1] ** 2) / 2 + shown
-        terms, doubt, scatter, noise, freedom = solve(np.clip(noise / (expected + 1e-300), 1e-6, 1e6))
+    A stack of negative weight is left out, but still counts when the widest is sought.
+    """
+    found, by_stack = np.empty((_MISFIT + 1, given.shape[2])), np.empty((2, *given.shape[1:]))
+    _fit(given, estimator.harmonics, estimator.rings.edges, found, by_stack)
+    return found, by_stack
 
-    ellipse = normal[..., :2, :2]
-    smallest = np.linalg.det(ellipse) / np.maximum(ellipse[..., 0, 0] + ellipse[..., 1, 1], 1e-300)
-    undetermined = np.where((smallest > 1e-4) & (freedom >= 0.9), 0.0, np.nan)
-    residual = both[..., 6, :] - np.sum(terms[..., None] * both[..., :6, :], axis=-2)
-    noise = noise + undetermined
-    scatter, doubt = (noise[..., None, None] * matrix[..., :2, :2] for matrix in (scatter, doubt))
-    doubt += np.where(affordable[..., 2], 0.0, expected)[..., None, None] * np.eye(2)
-    return terms + undetermined[..., None], scatter, doubt, freedom, np.sqrt(noise), residual
+
+@kernel
+def _fit(given: Floats, harmonics: Floats, edges: Integers, found: Floats, by_stack: Floats) -> None:
+    stacks = given.shape[1]
+    rows, centred, products = room(7 * stacks), room(7 * stacks), room(28)
+    work = _Work(room(6), room(6), room(21), room(36), room(6), np.zeros(6))
+    for at in range(0, given.shape[2], LANES):
+        widest = _design(given, harmonics, at, rows)
+        spare = _normal_equations(given, edges, at, rows, centred, products)
+
+        least, fewest = _with_ridge(products, spare, spread(1e-6), work)
+        quartic = spread(0.0)
+        for a in range(2, 6):
+            quartic += 0.25 * load(work.terms, a) * load(work.terms, a)
+        noise, freedom = _with_ridge(products, spare, spread(1e6), work)
+        explained = (noise * freedom - least * fewest) / at_least(freedom - fewest, 1.0)
+        chance = _CLEAR_QUARTIC * least * (1.0 + 8.0 / at_least(fewest, 0.5))
+        shown = expected = quartic * (1.0 - chance / at_least(explained, chance))
+        for _ in range(2):
+            cos, sin = load(work.terms, 0), load(work.terms, 1)
+            expected = QUARTIC_SHARE**2 / 2 * (cos * cos + sin * sin) + shown
+            ridge = at_most(at_least(noise / (expected + 1e-300), 1e-6), 1e6)
+            noise, freedom = _with_ridge(products, spare, ridge, work)
+
+        cc, cs, ss = load(products, entry(0, 0)), load(products, entry(0, 1)), load(products, entry(1, 1))
+        undetermined = where((cc * ss - cs * cs > 1e-4 * (cc + ss)) & (freedom >= 0.9), 0.0, np.nan)
+        noise += undetermined
+        for a in range(2):
+            store(load(work.terms, a) / widest + undetermined, found, a, at)
+            for b in range(2):
+                doubt = scatter = -load(work.matrix, entry(a, b))
+                for c in range(6):
+                    scatter -= load(work.matrix, entry(a, c)) * load(work.ridges, c) * load(work.matrix, entry(b, c))
+                unfitted = where(spare >= _SPARE_FOR_QUARTIC[2], 0.0, expected * (1.0 if a == b else 0.0))
+                store(noise * scatter / (widest * widest), found, _SCATTER + 2 * a + b, at)
+                store((noise * doubt + unfitted) / (widest * widest), found, _DOUBT + 2 * a + b, at)
+        store(freedom, found, _FREEDOM, at)
+        store(sqrt(noise), found, _MISFIT, at)
+        for k in range(stacks):
+            residual, fitted = load(centred, 7 * k + 6), undetermined
+            for a in range(6):
+                residual -= load(work.terms, a) * load(centred, 7 * k + a)
+                fitted += load(work.terms, a) * load(rows, 7 * k + a)
+            store(where(load(given, 1, k, at) > 0.0, residual, 0.0), by_stack, 0, k, at)
+            store(fitted, by_stack, 1, k, at)
+
+
+@inlined
+def _design(given: Floats, harmonics: Floats, at: int, rows: Floats) -> Lanes:
+    """Seven rows for each stack: its six terms, which are 1 at the widest, and its value. Returns ξ of the widest."""
+    widest = spread(1e-9)
+    for k in range(given.shape[1]):
+        widest = at_least(widest, where(load(given, 1, k, at) != 0.0, load(given, 2, k, at), 0.0))
+    for k in range(given.shape[1]):
+        xi = load(given, 2, k, at)
+        lever = xi / widest
+        quartic = lever * lever * (1.0 + widest) / (1.0 + xi)
+        for a in range(6):
+            store(lever * harmonics[a, k] if a < 2 else quartic * harmonics[a - 2, k], rows, 7 * k + a)
+        store(load(given, 0, k, at), rows, 7 * k + 6)
+    return widest
+
+
+@inlined
+def _normal_equations(given: Floats, edges: Integers, at: int, rows: Floats, centred: Floats, out: Floats) -> Lanes:
+    """The weighted products of the rows, once each ring's mean is out. Returns how many stacks that leaves spare."""
+    live, weights, rings = spread(0.0), spread(0.0), spread(0.0)
+    for ring in range(edges.size - 1):
+        mass = spread(0.0)
+        for k in range(edges[ring], edges[ring + 1]):
+            weight = at_least(load(given, 1, k, at), 0.0)
+            mass, live = mass + weight, live + where(weight > 0.0, 1.0, 0.0)
+        weights, rings = weights + mass, rings + where(mass > 0.0, 1.0, 0.0)
+        for a in range(7):
+            mean = spread(0.0)
+            for k in range(edges[ring], edges[ring + 1]):
+                mean += at_least(load(given, 1, k, at), 0.0) * load(rows, 7 * k + a)
+            mean = where(mass > 0.0, mean / mass, 0.0)
+            for k in range(edges[ring], edges[ring + 1]):
+                store(load(rows, 7 * k + a) - mean, centred, 7 * k + a)
+    for b in range(7):
+        for a in range(b + 1):
+            product = spread(0.0)
+            for k in range(given.shape[1]):
+                product += at_least(load(given, 1, k, at), 0.0) * load(centred, 7 * k + a) * load(centred, 7 * k + b)
+            store(where(weights > 0.0, product * live / weights, 0.0), out, entry(a, b))
+    return live - rings
+
+
+@subroutine
+def _with_ridge(products: Floats, spare: Lanes, ridge: Lanes, work: _Work) -> tuple[Lanes, Lanes]:
+    """Solve with this weight on Q's prior. Returns the variance of the noise, and its degrees of freedom."""
+    terms, ridges, matrix = work.terms, work.ridges, work.matrix
+    for b in range(6):
+        store(spread(1e-9) if b < 2 else where(spare >= _SPARE_FOR_QUARTIC[b], ridge, 1e6), ridges, b)
+        for a in range(b):
+            store(load(products, entry(a, b)), matrix, entry(a, b))
+        store(load(products, entry(b, b)) + load(ridges, b), matrix, entry(b, b))
+    invert(work.floor, terms.shape[0], matrix, work.columns, work.reciprocals)
+    left, freedom = load(products, entry(6, 6)), spare - 6.0
+    for a in range(6):
+        term = spread(0.0)
+        for b in range(6):
+            inverse = -load(matrix, entry(a, b))
+            term += inverse * load(products, entry(b, 6))
+            freedom += inverse * load(ridges, a) * inverse * load(ridges, b)
+        store(term, terms, a)
+        left -= term * (load(products, entry(a, 6)) + load(ridges, a) * term)
+    return at_least(left, 0.0) / at_least(freedom, 0.5) + SHIFT_FLOOR**2, freedom

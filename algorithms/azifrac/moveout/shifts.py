@@ -12,10 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiled import inlined, kernel, subroutine
 from azifrac.interpolation import PHASES, interpolation_table
 from azifrac.layout import Layout
-from azifrac.moveout.alignment import Bench, Scope, align, cut_piece, cut_window, inner, lateness, search
+from azifrac.moveout.alignment import (
+    Bench,
+    Scope,
+    add_up,
+    align,
+    compare,
+    cut_piece,
+    cut_window,
+    inner,
+    lateness,
+    search,
+)
 
 #: The window that suits seismic of 20 to 60 Hz, and the largest shift that is sought, in ms.
 USUAL_WINDOW, LARGEST_SHIFT = 64.0, 40.0
@@ -62,7 +73,8 @@ class ShiftEstimator:
         self.ring = np.searchsorted(edges, np.arange(len(rows)), side="right") - 1
         self.sin2 = self.layout.angle_terms()[0]
         reach = self.sin2 / (1 - self.sin2)
-        lever = reach / reach.max() * np.array([np.ones(len(rows)), *self.layout.harmonic(2)])
+        self.harmonics = np.array([*self.layout.harmonic(2), *self.layout.harmonic(4)])
+        lever = reach / reach.max() * np.array([np.ones(len(rows)), *self.harmonics[:2]])
         self.rings = Rings(rows, np.array([*edges, len(rows)]), lever, self.layout.fold / self.layout.fold.mean())
         self.half = max(round(window / 2 / sample_step), 4)
         self.window = 2 * self.half * sample_step
@@ -106,7 +118,10 @@ def _measure(
         np.empty((stacks, size)),
         np.empty(stacks),
         np.empty((2, size)),
+        np.empty((stacks, size)),
+        np.zeros((5, stacks)),
         np.empty((2, size)),
+        np.empty(stacks, np.int64),
     )
     judged = np.empty(rings.edges.size - 1)
     for b in range(centres.shape[0]):
@@ -129,7 +144,7 @@ def _measure(
                     found[2][rings.edges[ring] : rings.edges[ring + 1]].fill(0.0)
 
 
-@kernel
+@subroutine
 def _follow(
     data: Floats,
     b: int,
@@ -147,7 +162,7 @@ def _follow(
     """
     (shift, level, weight), lever, limit = found, rings.lever, scope.limit
     origin = bench.pieces.shape[1] // 2 + centre % 1.0
-    live, previous = np.empty(weight.size, np.int64), np.empty_like(bench.pilot)
+    live, previous = bench.members, bench.previous
     weight.fill(0.0)
     level.fill(0.0)
     # Normal equations of the moveout so far: its ellipse against levers 1 and 2, and its mean against lever 0
@@ -198,7 +213,9 @@ def _follow(
         cut = mean - cos * mean1 - sin * mean2
         late = -cut
         if seen > 0.0:
-            late = behind + lateness(scope.taper, bench.pilot[0], previous[0], previous[1])[0]
+            compare(scope.taper, bench.pilot[0], bench.pilot[1], 0.0, previous, bench.sums, 0)
+            lateness(bench.sums, 1)
+            late = behind + bench.sums[0, 0]
             trust = 1.0 / (variance + (_LEVEL_DOUBT * expected) ** 2)
             m11, m13, m33 = m11 + trust * reach**2, m13 + trust * reach**4, m33 + trust * reach**6
             q1, q3 = q1 + trust * reach * (cut + late), q3 + trust * reach**3 * (cut + late)
@@ -211,7 +228,7 @@ def _follow(
     return cos, sin
 
 
-@kernel
+@inlined
 def _at_limit(shift: Floats, members: Integers, limit: int) -> bool:
     stopped = 0
     for k in members:
@@ -219,7 +236,7 @@ def _at_limit(shift: Floats, members: Integers, limit: int) -> bool:
     return stopped > members.size // 12  # a stray stack is left to the fit
 
 
-@kernel
+@subroutine
 def _coherence(
     rings: Rings,
     scope: Scope,
@@ -233,24 +250,26 @@ def _coherence(
 
     Free shifts can line up noise, and a smooth ellipse hardly can. ``judged`` gets the share of each ring.
     """
-    (_, level, weight), (taper, table, limit), stack, window = found, scope, bench.spare[0], bench.spare[1]
+    (_, level, weight), (taper, table, limit), stack, windows = found, scope, bench.pilot[0], bench.windows
     common, chance, energy, moment, measured = 0.0, 0.0, 0.0, 0.0, 0
     for ring in range(judged.size):
-        stack.fill(0.0)
         total, count, judged[ring] = 0.0, 0, 0.0
         for k in range(rings.edges[ring], rings.edges[ring + 1]):
             if weight[k] > 0.0:
                 shift = level[k] + ellipse[0] * rings.lever[1, k] + ellipse[1] * rings.lever[2, k]
-                cut_window(bench.pieces[k], origin + min(max(shift, -limit), limit), table, window)
-                total, count = total + inner(taper, window, window), count + 1
-                for j in range(stack.size):
-                    stack[j] += window[j]
+                cut_window(bench.pieces[k], origin + min(max(shift, -limit), limit), table, windows[k])
+                bench.members[count], count = k, count + 1
         if count > 1:
+            for k in bench.members[:count]:
+                total += inner(taper, windows[k], windows[k])
+            add_up(windows, bench.members[:count], None, stack)
             shared = inner(taper, stack, stack) / count
             judged[ring] = (shared - total / count) / (total - total / count)
             common, chance, energy, measured = common + shared, chance + total / count, energy + total, measured + count
+            turning = 0.0
             for j in range(stack.size):
-                moment += taper[j] * stack[j] ** 2 / count * (j - stack.size // 2)
+                turning += taper[j] * stack[j] ** 2 * (j - stack.size // 2)
+            moment += turning / count
     if not common > 0.0:
         return 0.0, 0.0
     chance += 2.0 * energy / max(measured, 8)  # what the ellipse itself can line up

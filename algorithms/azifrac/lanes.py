@@ -1,0 +1,135 @@
+"""Sixteen samples as one number, which a kernel keeps in the processor's vector registers.
+
+numba vectorises only an innermost loop, and passes every result through memory. With lanes, a kernel
+is written as if for one sample, and is several times faster. Arithmetic and comparisons work lane by
+lane, with a plain number standing for every lane, and ``&``, ``|`` and ``~`` join comparisons. Each
+lane is rounded as a float64 would be, so a result cannot depend on its lane or on its neighbours.
+
+Each function's body is what it does outside a kernel, to numpy arrays, so one formula can serve both.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+
+from azifrac import machine_lanes as machine
+from azifrac.arrays import Floats
+from azifrac.compiled import inlined, kernel
+
+LANES = machine.LANES
+
+#: In a kernel, sixteen numbers or the outcome of comparing them. Outside, a numpy array.
+Lanes = Any
+
+
+@machine.load
+def load(array: Floats, *index: int) -> Lanes:
+    """The lanes that start at ``index``, with 0 past the end of the last axis.
+
+    Leave out the last index for an array whose last axis is one set of lanes.
+    """
+    part = array[index] if len(index) < array.ndim else array[index[:-1]][index[-1] : index[-1] + LANES]
+    return np.pad(part.astype(float), (0, LANES - part.size))
+
+
+@machine.store
+def store(values: Lanes, array: Floats, *index: int) -> None:
+    """The reverse of :func:`load`. Lanes past the end of the last axis are not stored."""
+    part = array[index] if len(index) < array.ndim else array[index[:-1]][index[-1] : index[-1] + LANES]
+    part[:] = np.broadcast_to(values, LANES)[: part.size]
+
+
+@kernel
+def room(rows: int) -> Floats:
+    """Zeros ``[row, lane]`` that start on a cache line."""
+    buffer = np.zeros(rows * LANES + 8)
+    first = -np.int64(buffer.ctypes.data // 8) % 8
+    return buffer[first : first + rows * LANES].reshape(rows, LANES)
+
+
+@machine.spread
+def spread(value: float) -> Lanes:
+    """One number, or one truth, in every lane."""
+    return np.full(LANES, value)
+
+
+@machine.where
+def where(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
+    return np.where(condition, chosen, otherwise)
+
+
+@machine.any_of
+def any_of(condition: Lanes) -> bool:
+    return bool(np.any(condition))
+
+
+@machine.total
+def total(values: Lanes) -> float:
+    """The sum over the lanes, in a fixed order."""
+    return float(np.sum(values))
+
+
+@machine.instruction("fmuladd", 3)
+def multiply_add(first: Lanes, second: Lanes, addend: Lanes) -> Lanes:
+    """In one step, and with one rounding, on a processor that can."""
+    return first * second + addend
+
+
+@machine.instruction("sqrt")
+def sqrt(values: Lanes) -> Lanes:
+    return np.sqrt(values)
+
+
+@machine.instruction("floor")
+def floor(values: Lanes) -> Lanes:
+    return np.floor(values)
+
+
+@inlined
+def at_most(values: Lanes, limit: Lanes) -> Lanes:
+    """NaN stays NaN, here and in :func:`at_least`."""
+    return where(values > limit, limit, values)
+
+
+@inlined
+def at_least(values: Lanes, limit: Lanes) -> Lanes:
+    return where(values < limit, limit, values)
+
+
+def half_power(values: Lanes, count: Lanes) -> Lanes:
+    """``values`` to the power of half ``count``, which in a kernel must be whole."""
+    return values ** (count / 2)
+
+
+def arctan2(y: Lanes, x: Lanes) -> Lanes:
+    """In a kernel, good to 1e-13."""
+    return np.arctan2(y, x)
+
+
+def _half_power(values: Lanes, count: Lanes) -> Lanes:
+    result, factor = spread(1.0), sqrt(values)
+    while any_of(count >= 1.0):
+        rest = floor(0.5 * count)
+        result = where(count > 2.0 * rest, result * factor, result)
+        factor, count = factor * factor, rest
+    return result
+
+
+def _arctan2(y: Lanes, x: Lanes) -> Lanes:
+    """Taylor's series, about the nearest multiple of 45°."""
+    steep = abs(y) > abs(x)
+    low, high = where(steep, abs(x), abs(y)), where(steep, abs(y), abs(x))
+    diagonal = low > (np.sqrt(2.0) - 1.0) * high
+    t = where(high == 0.0, low, where(diagonal, low - high, low) / where(diagonal, low + high, high))
+    square, even, odd = t * t, spread(0.0), spread(0.0)
+    for power in range(29, 0, -4):
+        even, odd = even * (square * square) + 1.0 / power, odd * (square * square) + 1.0 / (power + 2)
+    angle = t * (even - odd * square) + where(diagonal, np.pi / 4, 0.0)
+    angle = where(steep, np.pi / 2 - angle, angle)
+    angle = where(x < 0.0, np.pi - angle, angle)
+    return where(y < 0.0, -angle, angle)
+
+
+overload(half_power, strict=False)(lambda values, count: _half_power)
+overload(arctan2, strict=False)(lambda y, x: _arctan2)

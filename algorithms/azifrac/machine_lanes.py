@@ -1,0 +1,201 @@
+"""Teaches numba the type behind :mod:`azifrac.lanes`: an LLVM vector, which LLVM fits to any processor."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Vector(types.Type):  # type: ignore[misc]
+    """Lanes of numbers or of truths."""
+
+
+NUMBERS, TRUTHS = Vector("azifrac.numbers"), Vector("azifrac.truths")
+_MACHINE = {NUMBERS: ir.VectorType(ir.DoubleType(), LANES), TRUTHS: ir.VectorType(ir.IntType(1), LANES)}
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, _MACHINE[vector])
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes))
+
+
+def _repeat(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, LANES), None)
+    return _shuffle(builder, builder.insert_element(empty, value, _INT32(0)), [0] * LANES)
+
+
+def _widen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """A plain number or truth in every lane."""
+    if isinstance(kind, Vector):
+        return value
+    return _repeat(builder, value if isinstance(kind, types.Boolean) else context.cast(builder, value, kind, types.f8))
+
+
+def _kind(kind: Any) -> Vector | None:
+    """The lanes that a type is, or can stand for."""
+    if isinstance(kind, types.Boolean | types.Integer | types.Float):
+        return TRUTHS if isinstance(kind, types.Boolean) else NUMBERS
+    return kind if isinstance(kind, Vector) else None
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    shape = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}"), arguments)
+
+
+def _define(function: Function, takes: tuple[Vector, ...], gives: Any, emit: Callable[..., Any]) -> Function:
+    """Compile ``function`` by ``emit(builder, *lanes)``. Its first or second argument must be lanes."""
+
+    def result(*kinds: Any) -> Any:
+        return gives if tuple(map(_kind, kinds)) == takes and any(isinstance(k, Vector) for k in kinds[:2]) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *(_widen(context, builder, *pair) for pair in zip(signature.args, values, strict=True)))
+
+    typers = (lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c))
+    type_callable(function)(lambda _: typers[len(takes) - 1])
+    lower_builtin(function, Vector, *[types.Any] * (len(takes) - 1))(lower)
+    for plain in (types.Number, types.Boolean) if len(takes) > 1 else ():
+        lower_builtin(function, plain, Vector, *[types.Any] * (len(takes) - 2))(lower)
+    return function
+
+
+def _define_operators() -> None:
+    for name, emit in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+        for form in (name, f"i{name}"):
+            _define(getattr(operator, form), (NUMBERS, NUMBERS), NUMBERS, getattr(ir.IRBuilder, emit))
+    for name in ("and", "or"):
+        for form in (f"{name}_", f"i{name}"):
+            _define(getattr(operator, form), (TRUTHS, TRUTHS), TRUTHS, getattr(ir.IRBuilder, f"{name}_"))
+    for name, sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")):
+        _define(getattr(operator, name), (NUMBERS, NUMBERS), TRUTHS, lambda b, x, y, s=sign: b.fcmp_ordered(s, x, y))
+    _define(operator.ne, (NUMBERS, NUMBERS), TRUTHS, lambda b, x, y: b.fcmp_unordered("!=", x, y))
+    _define(operator.invert, (TRUTHS,), TRUTHS, lambda b, x: b.xor(x, ir.Constant(x.type, [1] * LANES)))
+    _define(operator.neg, (NUMBERS,), NUMBERS, ir.IRBuilder.fneg)
+    instruction("fabs")(abs)
+
+
+def instruction(name: str, arguments: int = 1) -> Callable[[Function], Function]:
+    """For a function of numbers that LLVM has by this name."""
+
+    def emit(builder: Any, *lanes: Any) -> Any:
+        return _call(builder, f"{name}.v{LANES}f64", _MACHINE[NUMBERS], *lanes)
+
+    return lambda function: _define(function, (NUMBERS,) * arguments, NUMBERS, emit)
+
+
+def where(function: Function) -> Function:
+    return _define(function, (TRUTHS, NUMBERS, NUMBERS), NUMBERS, ir.IRBuilder.select)
+
+
+def any_of(function: Function) -> Function:
+    bits = ir.IntType(LANES)
+    return _define(function, (TRUTHS,), types.boolean, lambda b, x: b.icmp_unsigned("!=", b.bitcast(x, bits), bits(0)))
+
+
+def total(function: Function) -> Function:
+    def emit(builder: Any, vector: Any) -> Any:
+        while half := vector.type.count // 2:
+            vector = builder.fadd(*(_shuffle(builder, vector, list(range(at, at + half))) for at in (0, half)))
+        return builder.extract_element(vector, _INT32(0))
+
+    return _define(function, (NUMBERS,), types.f8, emit)
+
+
+def spread(function: Function) -> Function:
+    type_callable(function)(lambda _: lambda kind: _kind(kind))
+    lower_builtin(function, types.Any)(lambda c, b, signature, values: _widen(c, b, *signature.args, *values))
+    return function
+
+
+def _is_place(array: Any, *given: Any) -> bool:
+    index = [kind for kind in given if kind is not None]
+    fits = isinstance(array, types.Array) and array.layout == "C" and array.dtype in (types.f4, types.f8)
+    return fits and array.ndim - len(index) in (0, 1) and all(isinstance(kind, types.Integer) for kind in index)
+
+
+def _reach(context: Any, builder: Any, kinds: Any, values: Any, whole: Any, partly: Any) -> None:
+    """Emit ``whole(pointer)`` for where every lane lies inside an array, and ``partly(pointer, mask)``."""
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    index = [context.cast(builder, value, kind, types.intp) for kind, value in zip(kinds[1:], values[1:], strict=True)]
+    shape, offset = cgutils.unpack_tuple(builder, array.shape), _INT64(0)
+    if len(index) < len(shape):
+        shape[-1] = _INT64(LANES)
+    for size, at in zip(shape, [*index, _INT64(0)], strict=False):
+        offset = builder.add(builder.mul(offset, size), at)
+    first = builder.gep(array.data, [offset], inbounds=True)
+    lanes = builder.bitcast(first, ir.VectorType(context.get_data_type(kinds[0].dtype), LANES).as_pointer())
+    if len(index) < len(shape):
+        whole(lanes)
+        return
+    room = builder.sub(shape[-1], index[-1])
+    with builder.if_else(builder.icmp_signed(">=", room, _INT64(LANES)), likely=True) as (inside, at_end):
+        with inside:
+            whole(lanes)
+        with at_end:
+            numbers = ir.Constant(ir.VectorType(_INT64, LANES), list(range(LANES)))
+            partly(lanes, builder.icmp_signed("<", numbers, _repeat(builder, room)))
+
+
+def load(function: Function) -> Function:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        stored = signature.args[0].dtype
+        shape = ir.VectorType(context.get_data_type(stored), LANES)
+        slot, name = cgutils.alloca_once(builder, shape), f"masked.load.v{LANES}f{stored.bitwidth}.p0"
+
+        def partly(at: Any, mask: Any) -> None:
+            builder.store(_call(builder, name, shape, at, _INT32(1), mask, ir.Constant(shape, None)), slot)
+
+        def whole(at: Any) -> None:
+            builder.store(builder.load(at, align=1), slot)
+            if stored == types.f4:
+                # Seismic comes in more rows than the processor can follow, so ask for what is next in this one.
+                ahead = builder.bitcast(builder.gep(at, [_INT32(2)]), cgutils.voidptr_t)
+                _call(builder, "prefetch.p0", ir.VoidType(), ahead, _INT32(0), _INT32(3), _INT32(1))
+
+        _reach(context, builder, signature.args, values, whole, partly)
+        return builder.load(slot) if stored == types.f8 else builder.fpext(builder.load(slot), _MACHINE[NUMBERS])
+
+    def result(array: Any, i: Any = None, j: Any = None, k: Any = None) -> Any:
+        return NUMBERS if _is_place(array, i, j, k) else None
+
+    type_callable(function)(lambda _: result)
+    lower_builtin(function, types.Array, types.VarArg(types.Any))(lower)
+    return function
+
+
+def store(function: Function) -> Function:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        stored, lanes = signature.args[1].dtype, _widen(context, builder, signature.args[0], values[0])
+        if stored == types.f4:
+            lanes = builder.fptrunc(lanes, ir.VectorType(ir.FloatType(), LANES))
+
+        def partly(at: Any, mask: Any) -> None:
+            _call(builder, f"masked.store.v{LANES}f{stored.bitwidth}.p0", ir.VoidType(), lanes, at, _INT32(1), mask)
+
+        _reach(context, builder, signature.args[1:], values[1:], lambda at: builder.store(lanes, at, align=1), partly)
+        return context.get_dummy_value()
+
+    def result(lanes: Any, array: Any, i: Any = None, j: Any = None, k: Any = None) -> Any:
+        return types.none if _kind(lanes) == NUMBERS and _is_place(array, i, j, k) and array.mutable else None
+
+    type_callable(function)(lambda _: result)
+    lower_builtin(function, types.Any, types.Array, types.VarArg(types.Any))(lower)
+    return function
+
+
+_define_operators()

@@ -1,0 +1,94 @@
+"""Formulas on lanes in a kernel, against the same formulas on numpy arrays."""
+
+import itertools
+
+import numba
+import numpy as np
+import pytest
+
+from azifrac import lanes
+from azifrac.compiled import inlined
+from azifrac.fitting.statistics import paired_significance, student_factor
+from azifrac.lanes import LANES, load, store, where
+
+SPECIAL = np.array(list(itertools.product([-2.0, -1e-30, 0.0, 1.0, 2.0, 1e30, np.nan], repeat=2))).T
+PAIRS = np.hstack([SPECIAL, np.random.default_rng(0).standard_normal((2, 500))])
+
+
+def in_lanes(formula, x, y):
+    formula = inlined(formula)
+
+    @numba.njit(error_model="numpy")
+    def run(x, y, out):
+        for at in range(0, out.size, LANES):
+            store(formula(load(x, at), load(y, at)), out, at)
+
+    run(np.ascontiguousarray(x), np.ascontiguousarray(y), out := np.empty(x.size))
+    return out
+
+
+def in_place(x, y):
+    z, chosen = 1 * x, x > 0
+    z += y
+    z *= 3
+    z -= 0.1
+    z /= y
+    chosen &= y < 1
+    chosen |= y == 2
+    return where(chosen, z, -1)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda x, y: (1 - x) * abs(y) + 0.1 / -x - y / 3,
+        lambda x, y: where((x < y) | (x >= 1) & ~(y <= 0), x, where(x != y, 7, y)),
+        lambda x, y: lanes.at_most(x, y) + lanes.at_least(lanes.floor(x), 0.5) * lanes.sqrt(y),
+        lambda x, y: student_factor(10 * x) + y,
+        in_place,
+    ],
+)
+def test_each_lane_is_rounded_as_numpy_rounds(formula):
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(in_lanes(formula, *PAIRS), formula(*PAIRS))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda x, y: lanes.arctan2(x, y),
+        lambda x, y: lanes.multiply_add(x, 3.0, y),
+        lambda x, y: lanes.half_power(lanes.at_most(abs(x), 2), where(abs(y) < 9, lanes.floor(30 * abs(y)), 1)),
+        lambda x, y: paired_significance(x * x, where(y > 0, 2, where(y > -1, 4, 6)), y * y, where(x > 0, 7, 44)),
+    ],
+)
+def test_the_functions_of_our_own_agree_with_numpy(formula):
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(in_lanes(formula, *PAIRS), formula(*PAIRS), rtol=1e-13, atol=1e-13)
+
+
+@numba.njit
+def _double_row(source, target, first):
+    for at in range(first, source.shape[1] + LANES, LANES):
+        store(2 * load(source, 1, at) + 1, target, 1, at)
+    last = load(source, 1, source.shape[1] - 1)
+    return lanes.total(last), lanes.any_of(last > 0), lanes.any_of(last < 0)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("size", [1, 15, 16, 17, 40])
+def test_nothing_past_the_end_of_a_row_is_read_or_written(kind, size):
+    source, target = np.full((3, size), -5, kind), np.zeros((3, size), kind)
+    source[1] = 1 + np.arange(size)
+    assert _double_row(source, target, 0) == (size, True, False)
+    np.testing.assert_array_equal(target, [[0] * size, 2 * source[1] + 1, [0] * size])
+
+
+def test_an_array_with_gaps_between_its_samples_is_refused():
+    with pytest.raises(numba.TypingError):
+        _double_row(np.zeros((3, 40))[:, ::2], np.zeros((3, 20)), 0)
+
+
+def test_room_is_empty_and_starts_on_a_cache_line():
+    rooms = [lanes.room(rows) for rows in range(1, 9)]
+    assert all(room.ctypes.data % 64 == 0 and room.shape[1] == LANES and not room.any() for room in rooms)
