@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -143,68 +143,67 @@ def volumes(folder):
     ]
 
 
-def pipe_rate(command, outputs, margin, seconds=1.5):
-    """Traces a second, one at a time as the host sends them, once the first answers have come."""
+@contextmanager
+def pretend_host(command, outputs, margin):
+    """Starts a script, and gives a function that sends it one trace and waits for the answer, as the host does."""
     data = np.pad(traces(FORTY_EIGHT, 1, 1000)[:, 0], ((0, 0), (margin, margin)))
     message, size = TRACE_HEADER.pack(data.shape[1], 0, 1, 1) + data.tobytes(), 4 * outputs * data.shape[1]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, *map(str, command)], **pipes) as process:
-        process.stdin.write(SURVEY_HEADER.pack(1, 48, outputs, 1, 1, 0.004, 25, 25, 1000, 1e6, 1000))
-        times = []
-        while len(times) < 10 or times[-1] - times[4] < seconds:
+
+        def ask():
             process.stdin.write(message)
             process.stdin.flush()
-            reply = np.frombuffer(process.stdout.read(size), "<f4")
-            times.append(time.perf_counter())
-        process.stdin.close()
-    if not np.isfinite(reply).any():
-        raise RuntimeError(f"{command[0]} computed nothing")
-    return (len(times) - 5) / (times[-1] - times[4])
+            return process.stdout.read(size)
+
+        process.stdin.write(SURVEY_HEADER.pack(1, 48, outputs, 1, 1, 0.004, 25, 25, 1000, 1e6, 1000))
+        if not np.isfinite(np.frombuffer(ask(), "<f4")).any():
+            raise RuntimeError(f"{command[0]} computed nothing")
+        yield ask
+
+
+def installed(script):
+    panel = json.loads(unquote(subprocess.check_output([sys.executable, script, "-g"], text=True)))
+    command = [script, "-c", quote(json.dumps(panel))]
+    return pretend_host(command, len(panel["Output"]), panel["ZSampMargin"]["Value"][1])
+
+
+def pipe_rates(hosts, rounds=15, seconds=0.2):
+    """Traces a second for each host. They take turns, so that a slow spell of the machine falls on all alike."""
+    with ExitStack() as running:
+        asks = {name: running.enter_context(host) for name, host in hosts.items()}
+        rates = {name: [] for name in asks}
+        for _ in range(rounds):
+            for name, ask in asks.items():
+                count, began = 0, time.perf_counter()
+                while (taken := time.perf_counter() - began) < seconds:
+                    ask()
+                    count += 1
+                rates[name].append(count / taken)
+    return {name: np.median(found) for name, found in rates.items()}
 
 
 def pipe(folder):
     folder.mkdir()
     (folder / "stacks.csv").write_text(format_stacks_table(stack_names(FORTY_EIGHT), FORTY_EIGHT), encoding="utf-8")
-    timed(
-        "-m",
-        "odplugin",
-        "opendtect",
-        "install",
-        folder,
-        "--dir",
-        folder,
-        "--set=velocity=3000",
-        "--sample-step=4",
-        repeats=1,
-    )
-    lstsq, echo = (pipe_rate(["-c", SIMPLE_SCRIPT, kind], 9, 0) for kind in ("lstsq", "echo"))
-    rows = []
-    for script in sorted(folder.glob("ex_azifrac_*.py"), key=lambda path: "ruger" not in path.name):
-        panel = json.loads(unquote(subprocess.check_output([sys.executable, script, "-g"], text=True)))
-        rate = pipe_rate(
-            [script, "-c", quote(json.dumps(panel))], len(panel["Output"]), panel["ZSampMargin"]["Value"][1]
-        )
-        name = script.stem.removeprefix("ex_azifrac_")
-        if name == "ruger":
-            rows += [
-                [
-                    "ruger in the pipe, against lstsq per trace",
-                    f"{rate:,.0f}, {lstsq:,.0f} traces/s",
-                    f"{rate / lstsq:.2f} times as fast",
-                    "3",
-                ],
-                [
-                    "ruger in the pipe, against an echo",
-                    f"{rate:,.0f}, {echo:,.0f} traces/s",
-                    f"{rate / echo:.2f} times as fast",
-                    "",
-                ],
-            ]
-        else:
-            rows.append(
-                [f"{name} in the pipe", "", f"{rate:,.0f} traces/s", "" if name == "layer_inversion" else "300"]
-            )
-    return rows
+    options = "--dir", folder, "--set=velocity=3000", "--sample-step=4"
+    timed("-m", "odplugin", "opendtect", "install", folder, *options, repeats=1)
+    ours = {path.stem.removeprefix("ex_azifrac_"): installed(path) for path in sorted(folder.glob("ex_azifrac_*.py"))}
+    rates = pipe_rates(ours | {kind: pretend_host(["-c", SIMPLE_SCRIPT, kind], 9, 0) for kind in ("lstsq", "echo")})
+    ruger = rates["ruger"]
+    return [
+        [
+            f"ruger in the pipe, against {name}",
+            f"{ruger:,.0f}, {rates[kind]:,.0f} traces/s",
+            f"{ruger / rates[kind]:.2f} times as fast",
+            target,
+        ]
+        for kind, name, target in (("lstsq", "lstsq per trace", "3"), ("echo", "an echo", ""))
+    ] + [
+        [f"{name} in the pipe", "", f"{rates[name]:,.0f} traces/s", "" if name == "layer_inversion" else "300"]
+        for name in ours
+        if name != "ruger"
+    ]
 
 
 def main(parts=("barone", "volumes", "pipe")):

@@ -1,4 +1,4 @@
-"""Which input samples count as missing."""
+"""Which input samples count as missing, and which results as undefined."""
 
 import numpy as np
 
@@ -19,8 +19,10 @@ def mark_missing(traces: Floats, keep: slice = slice(None)) -> Floats:
     OpendTect sends undefined samples, and those past the ends of a trace, as zeros. So that every
     front end sees the same runs, those count towards a run here too.
     """
-    with np.errstate(over="ignore"):
-        source = np.ascontiguousarray(traces, dtype=np.float32)
+    if traces.dtype != np.float32:
+        with np.errstate(over="ignore"):
+            traces = traces.astype(np.float32)
+    source = np.ascontiguousarray(traces)
     first, stop, _ = keep.indices(source.shape[-1])
     marked = np.empty((*source.shape[:-1], stop - first), np.float32)
     if marked.size:
@@ -29,12 +31,26 @@ def mark_missing(traces: Floats, keep: slice = slice(None)) -> Floats:
 
 
 @kernel
+def mark_undefined(results: Floats) -> None:
+    """Put NaN in contiguous float32 results wherever a reader would take them for undefined."""
+    flat = results.reshape(-1)
+    for j in range(flat.size):
+        flat[j] = flat[j] if abs(flat[j]) < np.float32(1e30) else np.float32(np.nan)
+
+
+@kernel
 def _mark(source: Floats, first: int, marked: Floats) -> None:
     count = source.shape[1]
     limit = np.float32(UNDEFINED_FROM)
     blank = np.ones(count + 2 * CONTEXT, np.bool_)
     for trace in range(source.shape[0]):
-        values, out = source[trace], marked[trace]
+        values, out, suspect = source[trace, first:], marked[trace], False
+        for j in range(out.size):
+            out[j] = values[j]
+            suspect |= (values[j] == 0) | (not abs(values[j]) < limit)
+        if not suspect:
+            continue
+        values = source[trace]
         for j in range(count):
             blank[j + CONTEXT] = (values[j] == 0) | (not abs(values[j]) < limit)
         values, near = values[first:], blank[first:]

@@ -7,7 +7,7 @@ import numpy as np
 
 from azifrac import InputError, Layout
 from azifrac.arrays import Floats, Integers
-from azifrac.missing import CONTEXT, mark_missing
+from azifrac.missing import CONTEXT, mark_missing, mark_undefined
 from odplugin.contract import Attribute, Block, Job, Plan
 from odplugin.engine.registry import Plugin
 from odplugin.engine.setting_files import Surroundings
@@ -84,24 +84,24 @@ class Prepared:
             low, high = (0, raw.shape[3]) if margin is None else (first - margin, stop + margin)
             core = (slice(rim, rim + bins[0]), slice(rim, rim + bins[1]), slice(first - low, stop - low))
             block = Block(_marked(raw, low, high), core, inlines, crosslines, start + low * self.job.sample_step)
-            self._store(block, out[..., first - wanted.start : stop - wanted.start])
+            results = self.plugin.hooks.azifrac_compute(job=self.job, plan=self.plan, block=block)
+            self._store(results or {}, out[..., first - wanted.start : stop - wanted.start])
+        mark_undefined(out)
         return out
 
-    def _store(self, block: Block, out: Floats) -> None:
-        results = self.plugin.hooks.azifrac_compute(job=self.job, plan=self.plan, block=block)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for name, target in zip(self.job.outputs, out, strict=True):
-                if name in self.plan.unavailable:
-                    target[...] = np.nan
-                elif results is None or np.shape(results.get(name)) != target.shape:
-                    raise InputError(
-                        f"The attribute {self.plugin.attribute.name} gave no {name} of shape {target.shape}. "
-                        "This is a fault in the attribute: tell its authors."
-                    )
-                else:
-                    target[...] = results[name]
-            if np.fmax.reduce(out, axis=None) >= 1e30 or np.fmin.reduce(out, axis=None) <= -1e30:
-                out[np.abs(out) >= 1e30] = np.nan
+    @np.errstate(over="ignore", invalid="ignore")
+    def _store(self, results: Mapping[str, Floats], out: Floats) -> None:
+        shape, unavailable = out.shape[1:], self.plan.unavailable
+        for row, name in enumerate(self.job.outputs):
+            if name in unavailable:
+                out[row] = np.nan
+            elif (values := np.asarray(results.get(name))).shape == shape:
+                out[row] = values
+            else:
+                raise InputError(
+                    f"The attribute {self.plugin.attribute.name} gave no {name} of shape {shape}. "
+                    "This is a fault in the attribute: tell its authors."
+                )
 
 
 def _marked(raw: Floats, low: int, high: int) -> Floats:

@@ -51,6 +51,20 @@ def send(stream: Any, data: Any) -> None:
         rest = rest[stream.write(rest) :]
 
 
+def divert(source: Any, sink: Any, count: int) -> int:
+    """On Linux, pass up to ``count`` bytes from one pipe to another without copying them. Returns how many went."""
+    done = 0
+    try:
+        while done < count and hasattr(os, "splice"):
+            moved = os.splice(source.fileno(), sink.fileno(), count - done)
+            if not moved:
+                break
+            done += moved
+    except OSError:
+        pass  # the caller copies the rest, and meets any real fault there
+    return done
+
+
 def widen(stream: Any) -> None:
     """On Linux, let a pipe hold a whole message, so that it passes in one step and not in many."""
     if sys.platform.startswith("linux"):
@@ -96,10 +110,14 @@ class Worker:
             except OSError:
                 self.give_up()
 
-    def answer(self, reply: memoryview) -> bool:
-        if self.process and not fill(self.process.stdout, reply):
-            self.give_up()
-        return self.process is not None
+    def answer(self, sink: Any, size: int) -> None:
+        """Pass on a reply of ``size`` bytes. Whatever azifrac fails to give of it is undefined."""
+        done = divert(self.process.stdout, sink, size) if self.process else 0
+        if done < size:
+            rest = bytearray(size - done)
+            if self.process and not fill(self.process.stdout, memoryview(rest)):
+                self.give_up()
+            send(sink, rest if self.process else (UNDEFINED * (size // 4))[done:])
 
     def give_up(self) -> None:
         process, self.process = self.process, None
@@ -155,8 +173,7 @@ def header_size(ahead: bytearray, text: str) -> int:
 def compute(text: str, source: Any, sink: Any) -> None:
     """Answer OpendTect until it ends this process or closes the pipe."""
     worker = Worker(text)
-    widen(source)
-    widen(sink)
+    widen(sink)  # the source stays narrow, so that azifrac takes in a trace while OpendTect is still writing it
     ahead = bytearray(60)
     if fill(source, memoryview(ahead)):
         size = header_size(ahead, text)
@@ -167,7 +184,7 @@ def compute(text: str, source: Any, sink: Any) -> None:
 
 
 def relay(survey: "tuple[Any, ...]", worker: Worker, source: Any, sink: Any) -> None:
-    header, body, reply = bytearray(TRACE_HEADER.size), bytearray(), bytearray()
+    header, body = bytearray(TRACE_HEADER.size), bytearray()
     while fill(source, memoryview(header)):
         samples = TRACE_HEADER.unpack(header)[0]
         incoming, outgoing = message_sizes(survey, samples)
@@ -177,12 +194,14 @@ def relay(survey: "tuple[Any, ...]", worker: Worker, source: Any, sink: Any) -> 
                 continue
             return
         if len(body) != incoming:
-            body, reply = bytearray(incoming), bytearray(outgoing)
-        if not fill(source, memoryview(body)):
-            return
+            body = bytearray(incoming)
         worker.tell(header)
-        worker.tell(body)
-        send(sink, reply if worker.answer(memoryview(reply)) else UNDEFINED * (outgoing // 4))
+        done = divert(source.stream, worker.process.stdin, incoming) if worker.process and not source.ahead else 0
+        if done < incoming:
+            if not fill(source, memoryview(body)[done:]):
+                return
+            worker.tell(memoryview(body)[done:])
+        worker.answer(sink, outgoing)
 
 
 def main(arguments: "list[str]") -> int:

@@ -64,18 +64,21 @@ class Bridge:
             reporter.note(f"The cubes are taken as sampled every {step:g}, not at the survey's {sent:g}.")
         depth = survey.z_factor == 1
         self.prepared = Prepared(plugin, layout, settings, step, outputs=self.names, depth=depth, around=around)
-        self.rows = [self.names.index(name) for name in self.prepared.job.outputs]
+        rows = [self.names.index(name) for name in self.prepared.job.outputs]
+        self.rows = slice(None) if rows == list(range(len(self.names))) else rows
         self.above, self.below = panel.read_margin(parameters, script["declaration"])
         if self.prepared.plan.stepout > min(survey.inlines, survey.crosslines) // 2:
             raise InputError(f"Set the stepout to {self.prepared.plan.stepout}, which this attribute needs.")
         for note in (*self.prepared.warnings(), *self.prepared.plan.notes):
             reporter.note(note)
-        self.reach = self.prepared.reach or 0
+        self.reach, rim = self.prepared.reach or 0, self.prepared.plan.stepout
+        self.offsets = [step * np.arange(-rim, rim + 1) for step in self.steps]
 
     def answer(self, position: Position) -> Floats:
         """``[output, sample]``, margin included."""
         count = position.data.shape[3]
-        reply = np.full((len(self.names), count), np.nan, "<f4")
+        reply = np.empty((len(self.names), count), "<f4")
+        reply.fill(np.nan)
         wanted = self._computable(position.data)
         if wanted:
             try:
@@ -111,9 +114,8 @@ class Bridge:
             copies = (bits == bits[:, rim : rim + 1, rim : rim + 1]).all(axis=3)
             copies[:, rim, rim] = False
             data[copies] = np.nan
-        offsets = np.arange(-rim, rim + 1)
         start = (position.first - self.above) * self.prepared.job.sample_step
-        lines = (position.inline + self.steps[0] * offsets, position.crossline + self.steps[1] * offsets)
+        lines = (position.inline + self.offsets[0], position.crossline + self.offsets[1])
         return self.prepared.compute(data, *lines, start, wanted)[:, 0, 0]
 
 
@@ -129,7 +131,7 @@ def serve(source: BinaryIO, sink: BinaryIO) -> int:
         log(f"{_describe(error)} The output is undefined.")
         return EXPLAINED
     for position in read_positions(source, survey):
-        send(sink, bridge.answer(position).reshape(-1).view(np.uint8))
+        send(sink, bridge.answer(position).data.cast("B"))
     return 0
 
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from azifrac import InputError, Layout
+from azifrac.amplitude.method import Options
+from azifrac.amplitude.ruger import Ruger
 from scenarios import WIDE, compute, grid_layout, strike_miss
 
 UNEVEN = [0, 17, 41, 58, 95, 122, 140, 166]
@@ -75,3 +77,36 @@ def test_too_few_live_stacks_give_nothing(live):
 def test_layouts_that_cannot_show_anisotropy_are_refused(layout, message):
     with pytest.raises(InputError, match=message):
         compute("ruger", np.ones((len(layout), 4)), layout)
+
+
+@pytest.mark.parametrize("layout", [grid_layout(8, [8, 16, 24]), Layout([0, 0, 60, 120], [5, 25, 25, 25])])
+def test_the_one_pass_kernel_equals_the_general_steps(layout):
+    random = np.random.default_rng(0)
+    data = ruger(layout, np.linspace(-1e-6, 180, 300), anisotropic=0.08 * (np.arange(300) % 7 > 0))
+    data[:, 100:] += 0.01 * random.standard_normal((len(layout), 200))
+    data[random.uniform(size=data.shape) < np.linspace(-0.5, 1, 300)] = np.nan
+    method, block = Ruger(layout, Options(np.arange(len(layout)))), data.astype(np.float32)[:, None, None]
+    names, everywhere = list(compute("ruger", data, layout)), (slice(None),) * 3
+    assert method.is_plain
+    quick, method.is_plain = method(block, everywhere, names), False
+    for name, values in method(block, everywhere, names).items():
+        np.testing.assert_allclose(quick[name], values, rtol=1e-6, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("attribute", "outputs", "skipped"),
+    [
+        ("ruger", ["intercept", "misfit"], "azifrac.amplitude.method.pooled_evidence"),
+        ("ruger", ["intensity", "significance"], "azifrac.amplitude.ruger.fit_axis"),
+        ("ruger", ["strike_error"], "azifrac.amplitude.resolver.Resolver.log_odds"),
+        ("ellipse", ["axis_ratio"], "azifrac.amplitude.ruger.Ruger.compute"),
+    ],
+)
+def test_steps_that_no_wanted_output_needs_are_skipped(monkeypatch, attribute, outputs, skipped):
+    data = ruger(WIDE, np.arange(9)) + 0.001 * np.random.default_rng(0).standard_normal((len(WIDE), 9))
+    expected = compute(attribute, data, fluid="wet", window=12)
+    monkeypatch.setattr(skipped, None)
+    for name, values in compute(attribute, data, outputs=outputs, fluid="wet", window=12).items():
+        np.testing.assert_array_equal(values, expected[name])
+    with pytest.raises(TypeError):
+        compute(attribute, data, fluid="wet", window=12)

@@ -40,6 +40,7 @@ _S2, _T2, _T4 = range(3)
 
 Direction = tuple[Lanes, Lanes]
 
+_DEGREES = 180 / np.pi
 _SCAN = 12
 _STEP = np.pi / 2 / _SCAN
 _SCAN_COS, _SCAN_SIN = np.cos(2 * _STEP * np.arange(_SCAN)), np.sin(2 * _STEP * np.arange(_SCAN))
@@ -78,27 +79,29 @@ def response_along(terms: Floats, covariance: Floats, azimuth: Floats) -> Respon
 
 
 @inlined
-def _widened(noise: Floats, freedom: Floats, at: int) -> Lanes:
-    factor = student_factor(load(freedom, at))
-    return load(noise, at) * factor * factor
+def axis_of_pair(cos: Lanes, sin: Lanes, variances: Vector, noise: Lanes, freedom: Lanes) -> tuple[Lanes, Lanes]:
+    """:func:`fit_axis` for the terms of one pair, whose ``variances`` are cc, cs and ss."""
+    across = sin * sin * variances[0] - 2.0 * cos * sin * variances[1] + cos * cos * variances[2]
+    slope = sqrt(noise * across) * student_factor(freedom) / (2.0 * (cos * cos + sin * sin))
+    return arctan2(sin, cos) * (0.5 * _DEGREES), _error(slope) * _DEGREES
 
 
 @inlined
-def _report(axis: Lanes, slope: Lanes, least_error: Lanes, found: Floats, at: int) -> None:
-    """``slope`` is the linearised error. The sine of the doubled error is Gaussian, not the error (Fieller)."""
+def _error(slope: Lanes) -> Lanes:
+    """From the linearised error. The sine of the doubled error is Gaussian, not the error itself (Fieller)."""
     sine = at_most(4.0 * slope, 1.0)
-    error = at_least(0.25 * arctan2(sine, sqrt(1.0 - sine * sine)), least_error)
-    store(axis * (180 / np.pi), found, 0, at)
-    store(error * (180 / np.pi), found, 1, at)
+    return 0.25 * arctan2(sine, sqrt(1.0 - sine * sine))
 
 
 @kernel
 def _one_pair(terms: Floats, c: Floats, noise: Floats, freedom: Floats, found: Floats) -> None:
     for at in range(0, noise.size, LANES):
-        cos, sin = load(terms, 0, at), load(terms, 1, at)
-        across = sin * sin * load(c, 0, 0, at) - 2.0 * cos * sin * load(c, 0, 1, at) + cos * cos * load(c, 1, 1, at)
-        slope = sqrt(_widened(noise, freedom, at) * across) / (2.0 * (cos * cos + sin * sin))
-        _report(0.5 * arctan2(sin, cos), slope, spread(0.0), found, at)
+        variances = load(c, 0, 0, at), load(c, 0, 1, at), load(c, 1, 1, at)
+        axis, error = axis_of_pair(
+            load(terms, 0, at), load(terms, 1, at), variances, load(noise, at), load(freedom, at)
+        )
+        store(axis, found, 0, at)
+        store(error, found, 1, at)
 
 
 @subroutine
@@ -156,7 +159,8 @@ def _search(terms: Floats, covariance: Floats, noises: Floats, freedom: Floats, 
     c, v, misfits = room(6), room(36), room(_SCAN)
     for at in range(0, noises.size, LANES):
         _gather(terms, covariance, at, c, v)
-        noise, least, cos, sin = _widened(noises, freedom, at), spread(np.inf), spread(1.0), spread(0.0)
+        widening = student_factor(load(freedom, at))
+        noise, least, cos, sin = load(noises, at) * widening * widening, spread(np.inf), spread(1.0), spread(0.0)
         for k in range(_SCAN):
             sines, precision = _sines(c, v, spread(_SCAN_COS[k]), spread(_SCAN_SIN[k]))
             misfit = dot(sines, times(precision, sines))
@@ -186,7 +190,9 @@ def _search(terms: Floats, covariance: Floats, noises: Floats, freedom: Floats, 
         further = where(load(covariance, 2, 2, at) > 0.0, 1.0, 0.0) + where(load(covariance, 4, 4, at) > 0.0, 1.0, 0.0)
         level = noise * (1.0 + further * _WEAK / (_WEAK + information / noise))
         azimuth = 0.5 * arctan2(sin, cos)
-        _report(azimuth, sqrt(level / information), 0.5 * _rival(misfits, least, level, azimuth), found, at)
+        error = at_least(_error(sqrt(level / information)), 0.5 * _rival(misfits, least, level, azimuth))
+        store(azimuth * _DEGREES, found, 0, at)
+        store(error * _DEGREES, found, 1, at)
 
 
 @inlined

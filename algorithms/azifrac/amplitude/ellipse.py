@@ -1,7 +1,6 @@
 """Lamb's method: an ellipse through the AVO gradients of the sectors, drawn in polar form."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -77,7 +76,7 @@ class Ellipse(Ruger):
         data, guarded = samples.data.copy(), np.flatnonzero(fitted[4] >= 0)
         stack, at = np.nonzero(self.sector[:, None] == fitted[4, guarded])
         data[rows[stack], guarded[at]] = np.nan
-        samples = replace(samples, data=data)
+        samples = samples._replace(data=data)
         if self.options.pool:
             gradients[np.arange(len(gradients))[:, None] == fitted[4]] = np.nan
             fitted = self._fit(self._pooled(gradients.reshape(-1, *samples.shape), samples), guard=False)

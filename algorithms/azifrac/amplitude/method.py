@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,17 +27,13 @@ class Options:
     priors: Priors = field(default_factory=Priors)
 
 
-@dataclass(frozen=True)
-class Samples:
+class Samples(NamedTuple):
     """A block of float32 stacks, NaN where missing, with its samples laid out in one row per stack."""
 
     data: Floats
     shape: tuple[int, ...]
     core: Core
-
-    @property
-    def core_shape(self) -> tuple[int, ...]:
-        return tuple(len(range(*part.indices(n))) for part, n in zip(self.core, self.shape, strict=True))
+    core_shape: tuple[int, ...]
 
     def crop(self, fit: Fit) -> Fit:
         """The part of a fit that lies in the core."""
@@ -77,15 +74,15 @@ class AmplitudeMethod(ABC):
         """Whether the layout separates the variation with azimuth from that with angle."""
         return bool(self.model.supported[self.model.system.first_pair])
 
+    @np.errstate(invalid="ignore", divide="ignore", over="ignore")
     def __call__(self, data: Floats, core: Core, wanted: Collection[str]) -> dict[str, Floats]:
         """The wanted outputs in the core of float32 ``data[stack, inline, crossline, sample]``."""
         flat = np.ascontiguousarray(data).reshape(data.shape[0], -1)
         if self.options.robust:
             flat = without_outliers(self.model, flat, self.widths)
-        samples = Samples(flat, data.shape[1:], core)
-        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            outputs = self.compute(samples, wanted)
-        shape = samples.core_shape
+        shape = data[0][core].shape
+        samples = Samples(flat, data.shape[1:], core, shape)
+        outputs = self.compute(samples, wanted)
         return {name: outputs[name].reshape(shape) for name in wanted if name not in self.unavailable}
 
     @abstractmethod

@@ -4,18 +4,34 @@ from collections.abc import Collection
 
 import numpy as np
 
-from azifrac.amplitude.axis import fit_axis, response_along
+from azifrac.amplitude.axis import axis_of_pair, fit_axis, response_along
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.method import AmplitudeMethod, Options, Samples
 from azifrac.amplitude.models import level_model, nine_weight_model, ruger_model
 from azifrac.amplitude.resolver import Resolver, choose_strike
-from azifrac.arrays import Floats
-from azifrac.fitting.linear import Fit
+from azifrac.arrays import Floats, Integers
+from azifrac.compiled import kernel
+from azifrac.fitting.linear import ROUNDING, Fit, fit_tile
+from azifrac.fitting.statistics import paired_significance
+from azifrac.fitting.sweep import System, covariance, new_tile
+from azifrac.lanes import LANES, load, spread, sqrt, store, where
 from azifrac.layout import Layout
 
 #: The outputs that need no pool, and those that need the choice between strike and normal.
 _OF_THE_FIT = frozenset({"intercept", "misfit"})
 _SIGNED = frozenset({"strike", "confidence", "gradient_iso", "gradient_aniso"})
+
+_OUTPUTS = (
+    "intercept",
+    "misfit",
+    "gradient_iso",
+    "gradient_aniso",
+    "intensity",
+    "strike",
+    "strike_error",
+    "confidence",
+    "significance",
+)
 
 
 class Ruger(AmplitudeMethod):
@@ -35,12 +51,17 @@ class Ruger(AmplitudeMethod):
         if options.priors.describe_rocks:
             self.resolver = Resolver(self.used, options.priors)
             self.fuller_models = nine_weight_model(layout, options.rows), level_model(layout, options.rows)
+        self.is_plain = not (self.resolver or options.pool) and options.priors.prior_strike is None
         if len(self.used) <= 4:
             self.withhold(
                 ["strike_error", "significance", "misfit"], "four stacks leave none spare to measure the noise"
             )
 
     def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
+        if self.is_plain and samples.core_shape == samples.shape:
+            found = np.empty((len(_OUTPUTS), samples.data.shape[1]), np.float32)
+            _plain(self.model.system, samples.data, self.model.rows, not _OF_THE_FIT.issuperset(wanted), found)
+            return dict(zip(_OUTPUTS, found, strict=True))
         if _OF_THE_FIT.issuperset(wanted):
             fit, outputs = samples.crop(self.model.fit(samples.data)), {}
         else:
@@ -80,3 +101,24 @@ class Ruger(AmplitudeMethod):
         )
         response = response_along(fuller.terms, fuller.covariance, axis)
         return self.resolver.log_odds(response, fuller, self.spans(samples, fit))
+
+
+@kernel
+def _plain(system: System, data: Floats, rows: Integers, azimuthal: bool, found: Floats) -> None:
+    """The rows of ``_OUTPUTS`` with no pool and no prior, in one pass: OpendTect's single traces need the speed."""
+    tile = new_tile(system)
+    for at in range(0, data.shape[1], LANES):
+        explained, residual_sum, freedom, _, energy, misfit = fit_tile(system, tile, data, rows, at)
+        undetermined = where((covariance(tile, 1, 1) > 0.0) & (covariance(tile, 2, 2) > 0.0), 0.0, np.nan)
+        store(load(tile.terms, 0) + undetermined, found, 0, at)
+        store(misfit + undetermined, found, 1, at)
+        if azimuthal:
+            gradient, cos, sin = load(tile.terms, 1), load(tile.terms, 2), load(tile.terms, 3)
+            size, aimless = 2.0 * sqrt(cos * cos + sin * sin), where(explained > ROUNDING * energy, 0.0, np.nan)
+            variances = covariance(tile, 2, 2), covariance(tile, 2, 3), covariance(tile, 3, 3)
+            normal, error = axis_of_pair(cos, sin, variances, residual_sum / freedom, freedom)
+            strike = where(normal + 90.0 < 180.0 - 2.0**-17, normal + 90.0, 0.0)  # or float32 would round it to 180
+            significance = paired_significance(explained, spread(2.0), residual_sum, freedom)
+            direction = strike + aimless, error + aimless, 0.5 + aimless
+            for row, values in enumerate((gradient - 0.5 * size, size, size, *direction, significance)):
+                store(values + undetermined, found, 2 + row, at)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiled import inlined, kernel
 from azifrac.fitting import sweep
-from azifrac.fitting.sweep import System
-from azifrac.lanes import LANES, load, sqrt, store, where
+from azifrac.fitting.sweep import System, Tile
+from azifrac.lanes import LANES, Lanes, load, sqrt, store, where
 
 #: The least noise variance there can be, as a share of the data's mean square: float32 rounding.
 ROUNDING = 1e-14
@@ -68,29 +68,34 @@ class LinearModel:
         return Fit(found[:terms], found[terms:-6], covariance, *sums, residuals)
 
 
+@inlined
+def fit_tile(system: System, tile: Tile, data: Floats, rows: Integers, start: int) -> tuple[Lanes, ...]:
+    """Fit the lanes from ``start``. Returns the six sums of a :class:`Fit`, and leaves the rest in the tile."""
+    reduced, live, energy = sweep.fill(system, tile, data, rows, start)
+    explained = sweep.solve(system, tile, tile.values, reduced)
+    residual_sum, freedom = ROUNDING * energy, live
+    for at in range(reduced):
+        i = tile.reduced[at]
+        store(load(tile.residuals, i) * (1.0 - load(tile.lost, i)), tile.residuals, i)
+    for i in range(rows.size):
+        residual_sum += load(tile.residuals, i) * load(tile.residuals, i)
+    for a in range(system.floor.size):
+        freedom -= where(load(tile.reciprocal, a) > 0.0, 1.0, 0.0)
+    return explained, residual_sum, freedom, live, energy, where(freedom > 0, sqrt(residual_sum / energy), np.nan)
+
+
 @kernel
 def _fit(system: System, data: Floats, rows: Integers, found: Floats, covariance: Floats, residuals: Floats) -> None:
-    """``found`` takes the terms, their variances and the six sums of a :class:`Fit`."""
-    (stacks, count), first, tile = system.design.shape, system.first_pair, sweep.new_tile(system)
+    """``found`` takes the terms, their variances and the sums."""
+    count, first, tile = system.floor.size, system.first_pair, sweep.new_tile(system)
     for start in range(0, data.shape[1], LANES):
-        reduced, live, energy = sweep.fill(system, tile, data, rows, start)
-        explained = sweep.solve(system, tile, tile.values, reduced)
-        residual_sum, freedom = ROUNDING * energy, live
-        for at in range(reduced):
-            i = tile.reduced[at]
-            store(load(tile.residuals, i) * (1.0 - load(tile.lost, i)), tile.residuals, i)
-        for i in range(stacks):
-            residual = load(tile.residuals, i)
-            residual_sum += residual * residual
-            if residuals.shape[0]:
-                store(residual, residuals, i, start)
+        for row, values in enumerate(fit_tile(system, tile, data, rows, start)):
+            store(values, found, 2 * count + row, start)
+        for i in range(residuals.shape[0]):
+            store(load(tile.residuals, i), residuals, i, start)
         for a in range(count):
-            freedom -= where(load(tile.reciprocal, a) > 0.0, 1.0, 0.0)
             store(load(tile.terms, a), found, a, start)
-            store(-load(tile.matrix, sweep.entry(a, a)), found, count + a, start)
+            store(sweep.covariance(tile, a, a), found, count + a, start)
         for a in range(count - first):
             for b in range(count - first):
-                store(-load(tile.matrix, sweep.entry(first + a, first + b)), covariance, a, b, start)
-        misfit = where(freedom > 0, sqrt(residual_sum / energy), np.nan)
-        for row, values in enumerate((explained, residual_sum, freedom, live, energy, misfit)):
-            store(values, found, 2 * count + row, start)
+                store(sweep.covariance(tile, first + a, first + b), covariance, a, b, start)

@@ -132,6 +132,12 @@ def solve(system: System, tile: Tile, kept: Floats, reduced: int) -> Lanes:
     return explained
 
 
+@inlined
+def covariance(tile: Tile, a: int, b: int) -> Lanes:
+    """Of two terms, for noise of unit variance; 0 if either is undetermined."""
+    return -load(tile.matrix, entry(a, b))
+
+
 @subroutine
 def _multiply(blocks: Floats, source: Floats, rows: Integers, count: int, base: Floats | None, out: Floats) -> None:
     """``base`` plus a matrix times ``source``, of which only the first ``count`` of ``rows`` are not zero."""
