@@ -45,7 +45,9 @@ def read_wavelet(path: Path) -> Wavelets:
         with SegyFile(path) as file:
             _check_size(path, file.trace_count, file.samples)
             start, step = float(file.values(file.headers_at(file.spread(1)), "delay")[0]), file.sample_step()
-            values = np.array(file.read_run(0, file.trace_count), float)
+            stored = np.empty((file.trace_count, file.samples), np.float32)
+            file.read_into(np.arange(file.trace_count), slice(None), stored)
+            values = stored.astype(float)
         found = Wavelets(values, step, -start / step if start < 0 else _time_zero(values))
     else:
         found = _read_columns(path)

@@ -143,6 +143,8 @@ class SegySet:
         return out.reshape(len(self.files), *keys.shape, len(samples))
 
     def _add_bins(self, file: SegyFile, keys: Integers, positions: Floats) -> None:
+        if np.array_equal(keys, self.bins.keys) and np.array_equal(positions, self.bins.positions):
+            return
         at = self.bins.find(keys)
         known, shared = self.bins.positions[:, at[at >= 0]], positions[:, at >= 0]
         placed = known.any(axis=0) & shared.any(axis=0)

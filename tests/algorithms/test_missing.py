@@ -17,6 +17,7 @@ def test_the_kernel_equals_its_twin(keep):
     values = [0, -0.0, 1.5, -2, np.nan, np.inf, -1e30, 1e300, 9e29]
     traces = np.random.default_rng(0).choice(values, (500, 12), p=[0.3, 0.1, 0.2, 0.2] + [0.04] * 5)
     np.testing.assert_array_equal(mark_missing(traces, keep), twin(traces)[:, keep])
+    np.testing.assert_array_equal(mark_missing(traces.copy(), keep, overwrite=True), twin(traces)[:, keep])
 
 
 def test_two_zeros_are_data_and_three_a_mute():

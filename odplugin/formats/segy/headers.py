@@ -40,7 +40,7 @@ class Field:
 
     def extract(self, headers: Integers, order: str) -> Integers:
         """The field of each row of ``headers[trace, 240]``."""
-        raw = np.ascontiguousarray(headers[:, self.byte - 1 : self.byte - 1 + self.width])
+        raw = headers[:, self.byte - 1 : self.byte - 1 + self.width]
         return raw.view(f"{order}i{self.width}")[:, 0].astype(np.int64)
 
 

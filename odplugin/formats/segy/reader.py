@@ -14,27 +14,12 @@ from azifrac import InputError
 from azifrac.arrays import Floats, Integers
 from odplugin.formats.segy import headers
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, HEADER_BYTES, Fields, apply_scalar
+from odplugin.formats.segy.runs import runs
+from odplugin.formats.segy.samples import IBM, IEEE, SAMPLE_FORMATS, decode
 from odplugin.formats.text import check_readable
 
-IBM, IEEE = 1, 5
-
-#: The sample formats that segyio reads: their names, and bytes per sample.
-SAMPLE_FORMATS = {
-    IBM: ("IBM float", 4),
-    2: ("4-byte integer", 4),
-    3: ("2-byte integer", 2),
-    IEEE: ("IEEE float", 4),
-    6: ("8-byte IEEE float", 8),
-    8: ("1-byte integer", 1),
-    9: ("8-byte integer", 8),
-    10: ("4-byte unsigned integer", 4),
-    11: ("2-byte unsigned integer", 2),
-    12: ("8-byte unsigned integer", 8),
-    16: ("1-byte unsigned integer", 1),
-}
-
 _FILE_HEADER, _TEXT_HEADER = 3600, 3200
-_WINDOW_BYTES = 32 * 2**20
+_WINDOW_BYTES, _PIECE_BYTES = 32 * 2**20, 2**18
 _ENOUGH_VALUES = 500
 _REEXPORT = "Export it again as standard SEG-Y with traces of one length."
 
@@ -63,15 +48,15 @@ class SegyFile:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 endian = "big" if self.order == ">" else "little"
-                self._file = segyio.open(str(path), ignore_geometry=True, endian=endian)
+                with segyio.open(str(path), ignore_geometry=True, endian=endian) as opened:
+                    self.samples, self.trace_count = len(opened.samples), int(opened.tracecount)
         except (RuntimeError, OSError, ValueError, IndexError, MemoryError) as error:
             raise InputError(self._explain(error, head, size, stated_samples)) from None
-        self.samples, self.trace_count = len(self._file.samples), int(self._file.tracecount)
-        self._trace_bytes = HEADER_BYTES + self.samples * SAMPLE_FORMATS[self.format][1]
+        self._trace_bytes = HEADER_BYTES + self.samples * SAMPLE_FORMATS[self.format].size
         if not self.samples or self._first_byte + self.trace_count * self._trace_bytes != size:
-            self.close()
             raise InputError(self._explain("its headers do not match its size", head, size, stated_samples))
         self._true_format = self._detect_mislabelled_floats()
+        self._file = path.open("rb")
 
     def __enter__(self) -> Self:
         return self
@@ -85,7 +70,7 @@ class SegyFile:
 
     @property
     def description(self) -> str:
-        return f"{SAMPLE_FORMATS[self._true_format][0]}, {'big' if self.order == '>' else 'little'}-endian"
+        return f"{SAMPLE_FORMATS[self._true_format].name}, {'big' if self.order == '>' else 'little'}-endian"
 
     def text_header(self) -> list[str]:
         """The 40 lines of the text header, whether it is in EBCDIC or ASCII."""
@@ -138,31 +123,36 @@ class SegyFile:
             return apply_scalar(numbers, self.fields["scalar"].extract(raw, self.order))
         return numbers.astype(float)
 
-    def read_run(self, first: int, stop: int) -> Floats:
-        """Consecutive traces, ``[trace, sample]``, in the type that they are stored in."""
-        try:
-            if self._true_format != self.format:
-                words = self._bytes_at(np.arange(first, stop), HEADER_BYTES, 4 * self.samples).view(f"{self.order}u4")
-                return segyio.tools.native(words.astype(">u4").view(np.float32), self._true_format)
-            with self._lock:
-                return self._file.trace.raw[first:stop]
-        except (OSError, RuntimeError, ValueError):
-            raise InputError(
-                f"{self.path}: traces {first + 1} to {stop} cannot be read. "
-                "Check that the disk is connected and that nothing is rewriting the file."
-            ) from None
-
     def read_into(self, traces: Integers, samples: slice, out: Floats) -> None:
-        """Fill ``out[row]`` with trace ``traces[row]``, or with NaN where that is negative."""
+        """Fill float32 ``out[row]`` with trace ``traces[row]``, or with NaN where that is negative."""
+        if traces.size and traces[0] >= 0 and (traces[1:] - traces[:-1] == 1).all():
+            self._read_run(int(traces[0]), samples, out)
+            return
         rows = np.flatnonzero(traces >= 0)
         out[traces < 0] = np.nan
         rows = rows[np.argsort(traces[rows], kind="stable")]
-        with np.errstate(over="ignore", invalid="ignore"):
-            for run in np.split(rows, np.flatnonzero(np.diff(traces[rows]) != 1) + 1) if rows.size else ():
-                in_order = run[-1] - run[0] == run.size - 1 and (np.diff(run) == 1).all()
-                out[slice(run[0], run[-1] + 1) if in_order else run] = self.read_run(
-                    int(traces[run[0]]), int(traces[run[-1]]) + 1
-                )[:, samples]
+        found = np.empty((rows.size, out.shape[1]), np.float32)
+        for first, stop in runs(traces[rows]):
+            self._read_run(int(traces[rows[first]]), samples, found[first:stop])
+        out[rows] = found
+
+    def _read_run(self, first: int, samples: slice, out: Floats) -> None:
+        """Consecutive traces, in pieces that stay in the processor's cache."""
+        step = max(_PIECE_BYTES // self._trace_bytes, 1)
+        for at in range(0, len(out), step):
+            raw = np.empty((min(step, len(out) - at), self._trace_bytes), np.uint8)
+            try:
+                with self._lock:
+                    self._file.seek(self._first_byte + (first + at) * self._trace_bytes)
+                    is_whole = self._file.readinto(raw.data) == raw.size
+            except (OSError, ValueError):
+                is_whole = False
+            if not is_whole:
+                raise InputError(
+                    f"{self.path}: traces {first + 1} to {first + len(out)} cannot be read. "
+                    "Check that the disk is connected and that nothing is rewriting the file."
+                )
+            decode(raw[:, HEADER_BYTES:], self._true_format, self.order, samples, out[at : at + step])
 
     def _bytes_at(self, traces: Integers, skip: int, count: int) -> Integers:
         out = np.zeros((len(traces), count), np.uint8)
@@ -189,7 +179,7 @@ class SegyFile:
             return f"{self.path} has the extra trace headers of SEG-Y revision 2, which segyio cannot read. {_REEXPORT}"
         if samples == 0:
             return f"{self.path} gives no number of samples (bytes 3221-3222). {_REEXPORT}"
-        length = HEADER_BYTES + samples * SAMPLE_FORMATS[self.format][1]
+        length = HEADER_BYTES + samples * SAMPLE_FORMATS[self.format].size
         if self._extended < 0 or self._first_byte >= size or (self._extended and not (size - _FILE_HEADER) % length):
             return (
                 f"{self.path} does not hold the {self._extended} extended text headers that it states "
@@ -224,7 +214,7 @@ class SegyFile:
         found = IBM if digits[0] == 0 and digits[1:].all() else IEEE if 0.02 < digits[0] < 0.2 else self.format
         if found != self.format:
             self.notes.append(
-                f"{self.path} says that its samples are {SAMPLE_FORMATS[self.format][0]}s, but they are "
-                f"{SAMPLE_FORMATS[found][0]}s, and are read so."
+                f"{self.path} says that its samples are {SAMPLE_FORMATS[self.format].name}s, but they are "
+                f"{SAMPLE_FORMATS[found].name}s, and are read so."
             )
         return found

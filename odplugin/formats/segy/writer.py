@@ -4,7 +4,6 @@ import os
 import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from azifrac import InputError
 from azifrac.arrays import Floats, Integers
 from odplugin.formats.segy import headers
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, HEADER_BYTES, Field
+from odplugin.formats.segy.runs import runs
 from odplugin.version import VERSION
 
 #: The line of our text header by which a depth volume is known again.
@@ -134,7 +134,7 @@ class SegyWriter:
         records[:, :HEADER_BYTES] = raw_headers
         records[:, HEADER_BYTES:].view(">f4")[...] = traces
         with path.open("r+b") as file:
-            for first, stop in _runs(numbers):
+            for first, stop in runs(numbers):
                 file.seek(_FILE_HEADER + int(numbers[first]) * self.trace_bytes)
                 file.write(records[first:stop].data)
         return records
@@ -143,7 +143,7 @@ class SegyWriter:
         """The bytes that stand where :meth:`write` puts those traces."""
         pieces = []
         with path.open("rb") as file:
-            for first, stop in _runs(numbers):
+            for first, stop in runs(numbers):
                 file.seek(_FILE_HEADER + int(numbers[first]) * self.trace_bytes)
                 pieces.append(file.read((stop - first) * self.trace_bytes))
         return b"".join(pieces)
@@ -168,8 +168,3 @@ class SegyWriter:
         lines += [""] * (38 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
         text = "".join(f"C{number + 1:2d} {line}"[:80].ljust(80) for number, line in enumerate(lines))
         return "".join(letter if " " <= letter <= "~" else "?" for letter in text).encode("ascii")
-
-
-def _runs(numbers: Integers) -> Iterable[tuple[int, int]]:
-    """Where each run of consecutive numbers starts and stops."""
-    return pairwise([0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), numbers.size])

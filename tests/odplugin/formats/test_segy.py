@@ -1,12 +1,15 @@
 """SEG-Y as it is found: byte orders, sample formats, and labels that lie."""
 
+import os
+
 import numpy as np
 import pytest
 import segyio
 
 from azifrac import InputError
 from odplugin.formats.segy.index import index_volume
-from odplugin.formats.segy.reader import IBM, IEEE, SAMPLE_FORMATS, SegyFile
+from odplugin.formats.segy.reader import SegyFile
+from odplugin.formats.segy.samples import IBM, IEEE, SAMPLE_FORMATS, decode
 from odplugin.formats.segy.writer import Sampling, SegyWriter
 from scenarios import compute, noise
 from support import SMALL, patch_bytes, read_results, read_run, refused, shared, succeeds, write_segy, write_table
@@ -58,6 +61,30 @@ def test_mislabelled_floats_are_read_as_what_they_are(tmp_path, traces, true, st
     found, (note,) = read(path)
     np.testing.assert_allclose(found, traces, rtol=2e-6)
     assert f"but they are {SAMPLE_FORMATS[true][0]}s" in note
+
+
+def test_ibm_floats_equal_segyios_and_need_not_be_normalised():
+    random = np.random.default_rng(0)
+    words = (
+        random.integers(2, size=5000) << 31 | random.integers(35, 96, 5000) << 24 | random.integers(2**20, 2**24, 5000)
+    )
+    odd = {0xC276A000: -118.625, 0x42010000: 1.0, 0x80000000: 0.0, 0x7FFFFFFF: np.inf, 0x00100000: 0.0}
+    raw, found = np.array([[*words, *odd]], ">u4"), np.empty((1, 5005), np.float32)
+    decode(raw.view(np.uint8), IBM, ">", slice(None), found)
+    np.testing.assert_array_equal(found[0, :5000], segyio.tools.native(raw.view(np.float32), IBM)[0, :5000])
+    assert found[0, 5000:].tolist() == list(odd.values())
+
+
+def test_traces_come_in_any_order_and_a_file_cut_short_while_open_is_refused(tmp_path):
+    traces = np.random.default_rng(0).standard_normal((200, 700), np.float32)
+    with SegyFile(path := write(tmp_path, traces)) as file:
+        for chosen in (np.arange(3, 200), np.array([7, 8, -1, 2, 2, 199, 3]), np.array([-1, 0, 1]), np.array([-1])):
+            file.read_into(chosen, slice(5, 50), found := np.empty((chosen.size, 45), np.float32))
+            np.testing.assert_array_equal(found, np.where(chosen[:, None] < 0, np.nan, traces[chosen, 5:50]))
+        if os.name != "nt":  # where an open file cannot be cut
+            os.truncate(path, 100_000)
+            with pytest.raises(InputError, match="traces 151 to 151 cannot be read"):
+                file.read_into(np.array([150]), slice(5, 50), found)
 
 
 HONEST = {
