@@ -89,5 +89,5 @@ def test_blocks_change_no_bit(run, data, monkeypatch):
 
 def test_an_output_asked_for_alone_changes_no_bit(run, data):
     corner = data[:, :2, :2, :60]
-    for name, expected in list(run(corner).items())[::2]:
+    for name, expected in run(corner).items():
         np.testing.assert_array_equal(run(corner, outputs=[name])[name], expected, err_msg=name)

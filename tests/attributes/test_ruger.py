@@ -99,6 +99,8 @@ def test_the_one_pass_kernel_equals_the_general_steps(layout):
         ("ruger", ["intercept", "misfit"], "azifrac.amplitude.method.pooled_evidence"),
         ("ruger", ["intensity", "significance"], "azifrac.amplitude.ruger.fit_axis"),
         ("ruger", ["strike_error"], "azifrac.amplitude.resolver.Resolver.log_odds"),
+        ("hti_fourier", ["intensity", "kappa", "strike_error"], "azifrac.amplitude.resolver.Resolver.log_odds"),
+        ("ortho_fourier", ["w12", "r2_star"], "azifrac.amplitude.method.pooled_evidence"),
         ("ellipse", ["axis_ratio"], "azifrac.amplitude.ruger.Ruger.compute"),
     ],
 )

@@ -24,6 +24,19 @@ from azifrac.layout import Layout
 #: Below this angle, in degrees, r4 is under a twentieth of r2 even for wet cracks.
 FOURTH_ORDER_ANGLE = 25.0
 
+#: The outputs that need the choice between strike and normal.
+_SIGNED = frozenset(
+    {
+        "strike",
+        "confidence",
+        "gradient_aniso",
+        "weakness_normal",
+        "weakness_tangential",
+        "fluid_indicator",
+        "crack_density",
+    }
+)
+
 
 class OneSet(NamedTuple):
     """The fit of one fracture set. The responses are about its normal."""
@@ -90,8 +103,9 @@ class FourierMethod(AmplitudeMethod):
         y, metric = pooled.factors, self.resolver.metric
         second_order = metric[0, 0] * y[0] + metric[0, 1] * y[1]
         power = second_order * y[0] + (metric[0, 1] * y[0] + metric[1, 1] * y[1]) * y[1] + metric[2, 2] * y[2] ** 2
-        spans = self.spans(samples, fit)
-        log_odds = self.resolver.log_odds(pooled, evidence, spans)
+        is_signed = not _SIGNED.isdisjoint(wanted)
+        spans = self.spans(samples, fit) if is_signed else None
+        log_odds = self.resolver.log_odds(pooled, evidence, spans) if is_signed else np.zeros(axis.size)
         # At even odds r2 is given the sign of the intercept, so that the strike holds from lobe to lobe.
         usual = (second_order >= 0) == (evidence.intercept >= 0)
         strike, confidence, sense = choose_strike(axis, log_odds, self.options.priors.prior_strike, usual)
