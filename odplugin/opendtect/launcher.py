@@ -173,7 +173,8 @@ def header_size(ahead: bytearray, text: str) -> int:
 def compute(text: str, source: Any, sink: Any) -> None:
     """Answer OpendTect until it ends this process or closes the pipe."""
     worker = Worker(text)
-    widen(sink)  # the source stays narrow, so that azifrac takes in a trace while OpendTect is still writing it
+    widen(source)
+    widen(sink)
     ahead = bytearray(60)
     if fill(source, memoryview(ahead)):
         size = header_size(ahead, text)
