@@ -10,7 +10,7 @@ from azifrac.arrays import Complexes, Floats, Integers
 from azifrac.axes import count_distinct_axes
 from azifrac.errors import InputError
 
-#: One open file per stack must fit under the 512 that Windows allows a process.
+#: Each stack is an open file, and many systems allow a process only 1024.
 MAX_STACKS = 480
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -92,19 +92,10 @@ class Layout:
         """The number of distinct incidence angles."""
         return count_distinct_axes(self.angle)
 
-    def band_angles(self) -> Floats:
-        """Angles ``[stack, node]`` in degrees at which to evaluate a function for :meth:`band_mean`."""
-        return np.abs(self.angle[:, None] + self.angle_width[:, None] / 2 * _NODES)
-
-    @staticmethod
-    def band_mean(values: Floats | Complexes) -> Any:
-        """The mean over each stack's angle band of ``values[..., stack, node]``."""
-        return values @ (_NODE_WEIGHTS / 2)
-
     def angle_terms(self) -> tuple[Floats, Floats]:
         """s = sin²θ and t = sin²θ tan²θ, each averaged over the stack's band."""
-        theta = np.radians(self.band_angles())
-        return self.band_mean(np.sin(theta) ** 2), self.band_mean((np.sin(theta) * np.tan(theta)) ** 2)
+        theta = np.radians(band_angles(self))
+        return band_mean(np.sin(theta) ** 2), band_mean((np.sin(theta) * np.tan(theta)) ** 2)
 
     def harmonic(self, order: int) -> tuple[Floats, Floats]:
         """cos nφ and sin nφ, each averaged over the stack's sector.
@@ -114,6 +105,16 @@ class Layout:
         scale = np.sinc(order * self.azimuth_width / 360)
         phase = order * np.radians(self.azimuth)
         return scale * np.cos(phase), scale * np.sin(phase)
+
+
+def band_angles(layout: Layout) -> Floats:
+    """Angles ``[stack, node]`` in degrees at which to evaluate a function for :func:`band_mean`."""
+    return np.abs(layout.angle[:, None] + layout.angle_width[:, None] / 2 * _NODES)
+
+
+def band_mean(values: Floats | Complexes) -> Any:
+    """The mean over each stack's angle band of ``values[..., stack, node]``."""
+    return values @ (_NODE_WEIGHTS / 2)
 
 
 #: For each column of a layout, the lowest and highest value and what a valid one is.

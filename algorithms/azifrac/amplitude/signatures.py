@@ -15,7 +15,7 @@ from azifrac.amplitude.models import nine_weight_model, response_metric
 from azifrac.amplitude.priors import Priors, RockPair
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.errors import InputError
-from azifrac.layout import Layout
+from azifrac.layout import Layout, band_angles
 from azifrac.reflectivity.exact import exact_reflectivity
 from azifrac.reflectivity.harmonics import cosine_harmonics, critical_angle
 from azifrac.rocks.fractures import HUDSON_LIMIT, OPENNESS, fractured_stiffness, hudson_weaknesses
@@ -125,15 +125,15 @@ def check_rocks(priors: Priors, layout: Layout) -> list[str]:
             "impedance of its cap. Mend one, or leave reservoir unknown."
         )
     critical = critical_angle(*half_spaces(Case(priors.rock, 0.0, 0.0, priors.interface)))
-    if layout.band_angles().max() > critical - 2:
+    if band_angles(layout).max() > critical - 2:
         raise InputError(
             f"the rocks have a critical angle of {critical:.0f}° at the reservoir's {priors.interface}, and "
-            f"the stacks reach {layout.band_angles().max():.0f}°. Lower max_angle, or check the rock file."
+            f"the stacks reach {band_angles(layout).max():.0f}°. Lower max_angle, or check the rock file."
         )
     notes = ["vp_vs is not used, because the rock file gives the velocities."] if priors.vp_vs else []
     # Cracks slow the wave that crosses them, which brings the critical angle at the base nearer.
     densest = cracked(priors.rock, HUDSON_LIMIT, OPENNESS.get(priors.fluid, 1.0), priors.interface)
-    if abs(exact_reflectivity(*half_spaces(densest), layout.band_angles().max(), 0.0).imag) > 1e-9:
+    if abs(exact_reflectivity(*half_spaces(densest), band_angles(layout).max(), 0.0).imag) > 1e-9:
         notes.append(
             f"Where the cracks are dense, the widest stacks pass the critical angle at the reservoir's "
             f"{priors.interface}, and crack density is unreliable. Lower max_angle to avoid that."
@@ -242,7 +242,7 @@ def _named_families(priors: Priors) -> list[tuple[float, list[Case]]]:
 def _rocks_at_large(priors: Priors, layout: Layout) -> list[Case]:
     """Sedimentary rocks from isotropic to strongly VTI, with contrasts in velocity of up to a half."""
     random = np.random.RandomState(0)  # this generator's stream is frozen for good
-    widest = float(layout.band_angles().max())
+    widest = float(band_angles(layout).max())
     openness, likelihood = zip(*FILLS[priors.fluid], strict=True)
     ratios = (0.97 * priors.vp_vs, 1.03 * priors.vp_vs) if priors.vp_vs else _VP_VS
     cases: list[Case] = []

@@ -5,7 +5,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from azifrac.arrays import Floats
-from azifrac.layout import Layout
+from azifrac.layout import Layout, band_angles, band_mean
 from azifrac.reflectivity.exact import exact_reflectivity
 
 
@@ -41,14 +41,14 @@ def cosine_harmonics(
 
 def _angle_nodes(layout: Layout, nodes: int) -> tuple[Floats, Floats]:
     """The angles at which to compute, and the matrix ``[angle, stack]`` that gives each band's mean."""
-    own = np.unique(layout.band_angles())
+    own = np.unique(band_angles(layout))
     if own.size <= nodes:
-        return own, layout.band_mean((own[:, None, None] == layout.band_angles()).astype(float))
-    wanted = np.sin(np.radians(layout.band_angles())) ** 2
+        return own, band_mean((own[:, None, None] == band_angles(layout)).astype(float))
+    wanted = np.sin(np.radians(band_angles(layout))) ** 2
     points = chebyshev.chebpts1(nodes)
     angles = np.degrees(np.arcsin(np.sqrt((points + 1) / 2 * wanted.max())))
     basis = np.moveaxis(chebyshev.chebvander(2 * wanted / wanted.max() - 1, nodes - 1), -1, 0)
-    return angles, np.linalg.solve(chebyshev.chebvander(points, nodes - 1).T, layout.band_mean(basis))
+    return angles, np.linalg.solve(chebyshev.chebvander(points, nodes - 1).T, band_mean(basis))
 
 
 def critical_angle(upper: Floats, upper_density: float, lower: Floats, lower_density: float) -> float:

@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 
 from azifrac.arrays import Complexes, Floats
 from azifrac.errors import InputError
-from azifrac.layout import Layout
+from azifrac.layout import Layout, band_angles, band_mean
 from azifrac.reflectivity.exact import exact_reflectivity
 from azifrac.reflectivity.linear import linear_reflectivity
 from azifrac.synthetic.earth import Layer
@@ -29,7 +29,7 @@ class Interface:
         if upper.crack_density.any() and lower.crack_density.any():
             twist = _twist(upper, lower)
             twists = np.arange(_TWIST_NODES) * 180 / _TWIST_NODES if np.ptp(twist) > 0 else twist[:1]
-        angles, where = np.unique(layout.band_angles(), return_inverse=True)
+        angles, where = np.unique(band_angles(layout), return_inverse=True)
         azimuths = np.arange(_AZIMUTHS) * 180 / _AZIMUTHS
         reflectivity = exact_reflectivity if exact else linear_reflectivity
         lower_stiffness = lower.stiffness(below[:, None], 90.0)[..., None, None, :, :]
@@ -52,7 +52,7 @@ class Interface:
             )
         orders = 2 * np.arange(_AZIMUTHS // 2 + 1)
         harmonics = np.fft.rfft(table.real) / _AZIMUTHS * np.where(orders > 0, 2, 1)
-        per_stack = layout.band_mean(np.moveaxis(harmonics, -1, -2)[..., where.reshape(len(layout), -1)])
+        per_stack = band_mean(np.moveaxis(harmonics, -1, -2)[..., where.reshape(len(layout), -1)])
         #: [upper crack density, lower crack density, twist, harmonic, stack]
         self.table = per_stack * np.sinc(np.outer(orders, layout.azimuth_width) / 360)
         self.orders = orders
