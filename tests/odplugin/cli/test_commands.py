@@ -1,4 +1,4 @@
-"""``attributes``, ``inspect``, ``demo``, and the names that users and their attribute sets rely on."""
+"""``attributes``, ``inspect`` and ``demo``."""
 
 import re
 import subprocess
@@ -6,46 +6,12 @@ import sys
 
 import pytest
 
-import odplugin
 from odplugin.engine import registry
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.version import VERSION
 from support import PATIENCE, cli, patch_bytes, position, read_run, refused, succeeds
 
-COMMON = "intensity strike strike_error confidence significance misfit"
-RELEASED_OUTPUTS = {
-    "ruger": f"{COMMON} intercept gradient_iso gradient_aniso",
-    "hti_fourier": f"{COMMON} r0 r2 r4 phase2 phase4 gradient_aniso kappa weakness_normal "
-    "weakness_tangential fluid_indicator crack_density",
-    "ortho_fourier": f"{COMMON} w00 w10 w20 w11 w21 w12 w22 w23 w24 r2_star "
-    "weakness_normal weakness_tangential crack_density",
-}
-RELEASED_SETTINGS = "min_angle max_angle window stepout robust vp_vs fluid reservoir prior_strike rock interface"
-RELEASED_OPTIONS = {
-    "demo": "--overwrite",
-    "attributes": "--help",
-    "inspect": "--header --sample-step",
-    "model": "--out --overwrite",
-    "run": "--out --set --outputs --time --inlines --crosslines --workers --header --sample-step --depth --undefined",
-    "opendtect install": "--dir --set --attribute --sample-step",
-}
-
-
-@pytest.mark.parametrize("name", RELEASED_OUTPUTS)
-def test_released_outputs_keep_their_places_and_settings_their_names(name):
-    attribute, released = registry.load(name).attribute, RELEASED_OUTPUTS[name].split()
-    assert [output.name for output in attribute.outputs][: len(released)] == released
-    assert {setting.name for setting in attribute.settings} >= set(RELEASED_SETTINGS.split())
-
-
-@pytest.mark.parametrize("command", RELEASED_OPTIONS)
-def test_released_options_stay(command):
-    shown = re.findall(r"--[\w-]+", succeeds(*command.split(), "--help").out)
-    assert set(shown) >= set(RELEASED_OPTIONS[command].split())
-
-
-def test_released_python_names_stay():
-    assert set(odplugin.__all__) >= {"Attribute", "Block", "Job", "Output", "Plan", "Setting", "compute", "hookimpl"}
+AMPLITUDE_ATTRIBUTES = ("ruger", "hti_fourier", "ortho_fourier")
 
 
 def test_version():
@@ -118,13 +84,13 @@ def test_inspect_prints_a_table(survey):
 
 def test_the_demo_finds_the_strike_and_draws_a_map(out):
     shown = succeeds("demo", out).out
-    for name in RELEASED_OUTPUTS:
+    for name in AMPLITUDE_ATTRIBUTES:
         assert float(re.search(rf"(?m)^ *{name} +([\d.]+)°", shown)[1]) < 5
         assert read_run(out / name)["attribute"] == name
         assert (out / "maps" / f"{name}_fractures.png").read_bytes().startswith(b"\x89PNG")
     assert f"Open {out / 'maps' / 'report.html'}" in shown
     page = (out / "maps" / "report.html").read_text(encoding="utf-8")
-    assert all(f'alt="Strike: {name} against Synthetic truth"' in page for name in RELEASED_OUTPUTS)
+    assert all(f'alt="Strike: {name} against Synthetic truth"' in page for name in AMPLITUDE_ATTRIBUTES)
     assert "<dt>window</dt><dd>16 ms</dd>" in page
     assert page.count("<img") == len(list((out / "maps").glob("*.png")))
     assert "--overwrite" in refused("demo", out)

@@ -1,0 +1,108 @@
+"""What a release offered keeps working, and what users stored with it still opens."""
+
+import inspect
+import json
+import shutil
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import typer
+
+import azifrac
+import odplugin
+from odplugin.cli.main import app
+from odplugin.engine import registry
+from odplugin.formats.stacks import read_stacks_table
+from scenarios import strike_miss
+from support import Host, Survey, assert_same, read_cube, read_results, succeeds
+
+RELEASED = Path(__file__).parent / "data" / "released"
+NAMES = json.loads((RELEASED / "names.json").read_text(encoding="utf-8"))
+
+
+def command_names(command, path):
+    yield f"flags of {path}", [flag for each in command.params for flag in each.opts if flag.startswith("-")]
+    yield f"ordered arguments of {path}", [each.name for each in command.params if not each.opts[0].startswith("-")]
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from command_names(inner, f"{path} {name}")
+
+
+def python_names(value, path):
+    if inspect.isfunction(value) or (inspect.isclass(value) and not issubclass(value, Exception)):
+        parameters = inspect.signature(value).parameters.values()
+        yield f"ordered arguments of {path}", [each.name for each in parameters if each.kind != each.KEYWORD_ONLY]
+        yield f"keywords of {path}", [each.name for each in parameters if each.kind == each.KEYWORD_ONLY]
+    if inspect.ismodule(value) or inspect.isclass(value):
+        members = getattr(value, "__all__", [name for name in vars(value) if not name.startswith("_")])
+        yield f"members of {path}", [name for name in members if name not in getattr(value, "__dataclass_fields__", ())]
+        for name in members:
+            yield from python_names(getattr(value, name), f"{path}.{name}")
+
+
+def public_names():
+    found = [*command_names(typer.main.get_command(app), "azifrac")]
+    found += [*python_names(azifrac, "azifrac"), *python_names(odplugin, "odplugin")]
+    for plugin in registry.load_all()[0]:
+        name, settings = plugin.attribute.name, plugin.attribute.settings
+        found.append((f"ordered outputs of {name}", [output.name for output in plugin.attribute.outputs]))
+        found.append((f"settings of {name}", [setting.name for setting in settings]))
+        found += [(f"choices of {name}'s {setting.name}", setting.choices) for setting in settings]
+    return {what: list(names) for what, names in found if names}
+
+
+def test_no_released_name_has_gone_or_moved():
+    found = public_names()
+    for what, names in NAMES.items():
+        kept = found.get(what, [])
+        assert kept[: len(names.split())] == names.split() if "ordered" in what else {*kept} >= {*names.split()}, what
+
+
+def test_nothing_becomes_public_by_accident():
+    released = {what.rpartition(" of ")[2].partition("'")[0] for what in NAMES}
+    for what, names in public_names().items():
+        # Another package may have added attributes.
+        if (owner := what.rpartition(" of ")[2].partition("'")[0]) in released or owner.startswith(("azi", "odp")):
+            assert set(names) <= set(NAMES.get(what, "").split()), f"Add to names.json the {what}, or hide them."
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """The stored files, with the stacks that the stored model gives and the stored table lists."""
+    folder = shutil.copytree(RELEASED / "format_1", tmp_path_factory.mktemp("stored") / "files")
+    succeeds("model", folder / "model.toml", "--out", folder / "stacks")
+    table = read_stacks_table(Path(shutil.copy(folder / "stacks.csv", folder / "stacks")))
+    data = np.array([read_cube(path) for path in table.files()])
+    stacks = Survey(folder / "stacks", table.layout, data, np.arange(1, 4), np.arange(1, 4), 4.0, 900)
+    return SimpleNamespace(folder=folder, stacks=stacks, top=(..., 25))
+
+
+def test_the_model_the_table_and_the_rock_file(stored, out):
+    found = stored.stacks.run(
+        out, attribute="hti_fourier", rock=stored.folder / "rock.toml", fluid="wet", flatten="yes"
+    )
+    assert strike_miss(found["strike"][stored.top], 35).max() < 1
+    np.testing.assert_allclose(found["crack_density"][stored.top], 0.08, rtol=0.05)
+
+
+def test_the_velocity_table(stored, out):
+    found = stored.stacks.run(out, attribute="delta", velocity=stored.folder / "velocity.csv", top=1000, base=1200)
+    assert strike_miss(found["strike"][..., 50], 35).max() < 1
+    np.testing.assert_allclose(found["velocity_fast"][..., 50], 3500, rtol=0.03)
+
+
+def test_the_record_of_a_run(stored, out, tmp_path):
+    stored.stacks.run(out, fluid="wet", reservoir="soft")
+    shutil.copy(stored.folder / "run.json", out)
+    assert " 35" in succeeds("map", out, "--top", "1000", "--out", tmp_path / "maps").out
+    assert len(read_results(out)) == 9
+
+
+def test_an_installed_script(stored, out, tmp_path):
+    text = (stored.folder / "ex_azifrac_ruger.txt").read_text(encoding="utf-8")
+    script = tmp_path / "ex_azifrac_ruger.py"
+    script.write_text(text.replace("<python>", Path(sys.executable).as_posix()), encoding="utf-8")
+    with Host(script, stored.stacks, {"window": 12}) as host:
+        assert_same(host.volumes(), stored.stacks.run(out, fluid="wet", reservoir="soft", window=12))
