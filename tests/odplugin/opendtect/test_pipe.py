@@ -17,6 +17,13 @@ from support import Host, ask_declaration, assert_same, refused, set_options, su
 
 WITHOUT_NUMPY = (sys.executable, "-S", "-I")
 
+#: As on Windows, where the script must copy each trace.
+WITHOUT_SPLICE = (
+    sys.executable,
+    "-c",
+    "import os, runpy, sys; vars(os).pop('splice', 0); del sys.argv[0]; runpy.run_path(sys.argv[0], None, '__main__')",
+)
+
 
 @pytest.fixture(scope="module")
 def cubes(tmp_path_factory):
@@ -61,6 +68,15 @@ def test_panel_values_under_a_python_without_numpy(cubes, install, out, tmp_path
     settings = {"window": 16.0, "fluid": "wet", "prior_strike": "30", "rock": rock}
     with Host(install(), cubes, settings | {"StepOut": [2, 2]}, WITHOUT_NUMPY) as host:
         assert_same(host.volumes(), cubes.run(out, stepout=2, **settings))
+
+
+@pytest.mark.parametrize("python", [(sys.executable,), WITHOUT_SPLICE], ids=["splice", "copy"])
+@pytest.mark.parametrize("header", [40, 44])
+def test_traces_and_answers_larger_than_any_pipe(tmp_path, python, header):
+    long = write_survey(tmp_path / "long", shape=(1, 2, 32_000))
+    succeeds("opendtect", "install", long.table, "--dir", tmp_path / "scripts", "--attribute", "ruger")
+    with Host(tmp_path / "scripts" / "ex_azifrac_ruger.py", long, python=python, header=header) as host:
+        assert_same(host.volumes(), long.compute())
 
 
 def test_a_path_that_the_host_would_damage_stays_in_the_script(cubes, install, out, tmp_path):
@@ -136,8 +152,9 @@ def test_a_broken_installation(cubes, install, tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(not Path("/proc/self/task", str(os.getpid()), "children").exists(), reason="needs Linux's /proc")
-def test_a_worker_killed_midway(cubes, install):
-    with Host(install(), cubes) as host:
+@pytest.mark.parametrize("python", [(sys.executable,), WITHOUT_SPLICE], ids=["splice", "copy"])
+def test_a_worker_killed_midway(cubes, install, python):
+    with Host(install(), cubes, python=python) as host:
         assert np.isfinite(host.ask(0, 0)).any()
         assert host.log() == []
         (worker,) = Path(f"/proc/{host.process.pid}/task/{host.process.pid}/children").read_text().split()

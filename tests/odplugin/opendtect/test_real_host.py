@@ -277,6 +277,18 @@ def test_a_depth_survey(tmp_path, out):
     assert_same(stored(folder, "azifrac ruger strike")[1], {"strike": expected["strike"]})
 
 
+def test_a_map_along_a_horizon_of_the_survey_equals_one_along_its_file(site, out, tmp_path):
+    site.expected(out, "delta", top="Top shale", base="Søle")
+    site.stacks.run(tmp_path / "ruger")
+    tables = []
+    for at, top in enumerate((["Top shale", "--survey", site.folder], [site.root / "top.csv"])):
+        succeeds("map", tmp_path / "ruger", "--out", tmp_path / f"{at}", "--top", *top)
+        (table,) = (tmp_path / f"{at}").glob("*.dat")
+        tables.append([line for line in table.read_text("utf-8").splitlines() if line[:1].isdigit()])
+    assert tables[0] == tables[1]
+    assert len(tables[0]) == 12
+
+
 def test_an_unknown_horizon_is_refused_at_install(site):
     options = ("--survey", site.folder, "--attribute", "delta", *set_options(SETTINGS | {"top": "Tpo"}))
     message = refused("opendtect", "install", site.root / "cubes.csv", *options)
