@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from azifrac.interpolation import SINC, interpolation_table, value_at
+from azifrac.interpolation import SINC, value_at
 from azifrac.moveout import alignment, residual
 from azifrac.moveout.flatten import Flattener
 from azifrac.moveout.residual import fit_residual
@@ -32,26 +32,38 @@ def event(shifts, step=4.0, frequency=30):
 
 def test_a_piece_has_zeros_for_what_is_missing_outside_its_core():
     trace, piece = np.array([1, 2, 3, 4, np.nan, 6], np.float32), np.empty(11)
-    assert cut_piece(trace, 2, 0, 1, piece)
+    assert cut_piece(trace, -3, 2, 1, piece)
     assert piece.tolist() == [0, 0, 0, 1, 2, 3, 4, 0, 6, 0, 0]
-    assert not cut_piece(trace, 2, 1, 1, piece)
-    assert not cut_piece(trace, 0, 0, 1, piece)
+    assert not cut_piece(trace, -3, 3, 1, piece)
+    assert not cut_piece(trace, -5, 0, 1, piece)
 
 
 @pytest.mark.parametrize(("half", "smoothing"), [(4, 1.0), (8, 0.6), (12, 1.0), (16, 2.5)])
 def test_a_window_is_the_piece_interpolated(half, smoothing):
-    piece, table = np.random.default_rng(0).standard_normal(60), interpolation_table(smoothing)
-    cut_window(piece, 30.3, table, window := np.empty(2 * half + 1))
-    np.testing.assert_allclose(window, [value_at(piece, 30.3 + lag, table) for lag in range(-half, half + 1)])
-    first, last = piece[: window.size], piece[-window.size :]
-    assert inner(first, window, last) == pytest.approx(np.sum(first * window * last))
+    piece, scope = np.random.default_rng(0).standard_normal(80), alignment.make_scope(half, smoothing, 10)
+    window, slope = np.empty((2, *scope.taper.shape))
+    cut_window(piece, 20.3, scope, window, slope)
+    wanted = np.array([value_at(piece, 20.3 + lag, scope.table) for lag in range(-2, window.size + 2)])
+    np.testing.assert_allclose(window.ravel(), wanted[2:-2])
+    np.testing.assert_allclose(slope.ravel(), np.convolve(wanted, [-1, 8, 0, -8, 1], "valid") / 12, atol=2e-3)
+    assert inner(scope.taper, window, slope) == pytest.approx(np.sum(scope.taper * window * slope))
+
+
+@pytest.mark.parametrize("half", [4, 8, 13, 16])
+def test_the_taper_is_even_about_the_middle_of_the_window(half):
+    scope = alignment.make_scope(half, 1.0, 10)
+    used, spare = np.split(scope.taper.ravel(), [2 * half])
+    np.testing.assert_allclose(used, used[::-1])
+    assert used.min() > 0
+    assert not spare.any()
+    assert scope.moment.sum() == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize("gain", [2.0, -0.5])
 def test_the_lateness_of_a_sinusoid_is_exact(gain):
-    t, w = np.arange(40.0), 2 * np.pi / 10
+    t, w = np.arange(48.0).reshape(3, 16), 2 * np.pi / 12
     trace, pilot, sums = gain * np.sin(w * (t - 1.7)), np.array([np.sin(w * t), w * np.cos(w * t)]), np.ones((5, 1))
-    compare(np.ones(40), trace, 0 * t, 0.0, pilot, sums, 0)
+    compare(np.ones(t.shape), trace, 0 * t, 0.0, pilot, sums, 0)
     lateness(sums, 1)
     assert sums[:2, 0] == pytest.approx((1.7, gain * np.cos(w * 1.7)))
 

@@ -1,7 +1,8 @@
 """Lines up the stacks of one angle, in one window, to a small fraction of a sample.
 
 A stack is matched to the pilot with a free amplitude, sign included, so that AVO does not read as a shift.
-Its window moves with its shift, so the taper pulls no way. All times here are in samples.
+Its window moves with its shift, so the taper pulls no way. All times here are in samples, and ``origin`` is
+where in its piece a window starts if it is not shifted.
 """
 
 from typing import NamedTuple
@@ -9,16 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import inlined, subroutine
-from azifrac.interpolation import PHASES
-from azifrac.lanes import LANES, any_of, arctan2, load, multiply_add, spread, sqrt, store, total, where
+from azifrac.compiled import inlined, kernel, subroutine
+from azifrac.interpolation import PHASES, interpolation_table
+from azifrac.lanes import LANES, any_of, arctan2, load, multiply_add, room, spread, sqrt, store, total, where
 
 
 class Scope(NamedTuple):
-    """How to look at a trace."""
+    """How to look at a trace. A window is held as ``[set, lane]``, and its taper is 0 in any lanes left over."""
 
     taper: Floats
+    moment: Floats  # the taper times the distance from its middle
     table: Floats  # smooths and interpolates
+    slope_table: Floats  # differentiates as well
+    half: int  # a window has twice this many samples
     limit: int  # the largest shift
 
 
@@ -26,84 +30,105 @@ class Bench(NamedTuple):
     """Room to work in."""
 
     pieces: Floats  # [stack, sample]: all that any shift can bring into the window
-    windows: Floats  # [stack, sample]
+    windows: Floats  # [stack, set, lane]
+    slopes: Floats  # of the windows
     gain: Floats  # [stack]
-    pilot: Floats  # [2, sample]: the pilot and its slope
-    slopes: Floats  # [stack, sample]: of the windows
-    sums: Floats  # [5, stack], for :func:`compare`
+    pilot: Floats  # [2, set, lane]: the pilot and its slope
     previous: Floats  # the pilot of the last strong ring
+    sums: Floats  # [5, stack], for :func:`compare`
     members: Integers
 
 
+def make_scope(half: int, smoothing: float, limit: int) -> Scope:
+    """A window's samples lie evenly about its middle, so that the usual lengths fill whole sets of lanes."""
+    distance = np.arange(-(-2 * half // LANES) * LANES).reshape(-1, LANES) + 0.5 - half
+    taper = np.where(distance < half, np.cos(np.pi / 2 * distance / (half + 1)) ** 2, 0.0)
+    table = interpolation_table(smoothing)
+    # Five-point differences, which unlike the exact slope do not favour noise near Nyquist.
+    wide = np.pad(table, ((0, 0), (2, 2)))
+    slope_table = (8 * (wide[:, 1:-3] - wide[:, 3:-1]) - (wide[:, :-4] - wide[:, 4:])) / 12
+    return Scope(taper, taper * distance, table, slope_table, half, limit)
+
+
+@kernel
+def make_bench(scope: Scope, stacks: int, reach: int) -> Bench:
+    """For pieces that start ``reach`` samples above the middle of the window."""
+    sets = scope.taper.shape[0]
+    length = sets + (2 * (reach - scope.half) + LANES) // LANES
+    return Bench(
+        room(stacks * length).reshape(stacks, -1),
+        room(stacks * sets).reshape(stacks, sets, LANES),
+        room(stacks * sets).reshape(stacks, sets, LANES),
+        np.empty(stacks),
+        room(2 * sets).reshape(2, sets, LANES),
+        room(2 * sets).reshape(2, sets, LANES),
+        room(5 * (stacks // LANES + 1)).reshape(5, -1),
+        np.empty(stacks, np.int64),
+    )
+
+
 @inlined
-def cut_piece(trace: Floats, middle: int, shift: int, core: int, piece: Floats) -> bool:
-    """Copy the part of a trace around a sample, with zeros where it is missing. False if its core is."""
-    if middle + shift - core < 0 or middle + shift + core >= trace.size:
+def cut_piece(trace: Floats, first: int, middle: int, core: int, piece: Floats) -> bool:
+    """Copy a trace from a sample on, with zeros where it is missing. False if it is within ``core`` of ``middle``."""
+    if middle - core < 0 or middle + core >= trace.size:
         return False
-    first, gaps = middle - piece.size // 2, False
+    gaps = False
     for j in range(-first):
         piece[j] = 0.0
     for j in range(max(-first, 0), piece.size, LANES):
         values = load(trace, first + j)
         gaps |= any_of(values != values)
         store(where(values == values, values, 0.0), piece, j)
-    return not (gaps and np.isnan(trace[middle + shift - core : middle + shift + core + 1].sum()))
+    return not (gaps and np.isnan(trace[middle - core : middle + core + 1].sum()))
 
 
 @inlined
-def cut_window(piece: Floats, position: float, table: Floats, out: Floats) -> None:
-    """The smoothed piece, in a window whose middle is at a fractional sample."""
-    below = int(position)
+def cut_window(piece: Floats, position: float, scope: Scope, out: Floats, slope: Floats | None) -> None:
+    """The smoothed piece from a fractional sample on, and its slope if that is wanted."""
+    below, table = int(position), scope.table
     phase = int((position - below) * PHASES + 0.5)
-    first = below - out.size // 2 - table.shape[1] // 2 + 1
-    # Windows are often one sample longer than whole sets of lanes. That one is summed across the taps.
-    lone = out.size % LANES == 1
-    for j in range(0, out.size - lone, LANES):
-        even = odd = spread(0.0)
-        for tap in range(0, table.shape[1], 2):
-            even = multiply_add(table[phase, tap], load(piece, first + j + tap), even)
-            odd = multiply_add(table[phase, tap + 1], load(piece, first + j + tap + 1), odd)
-        store(even + odd, out, j)
-    if lone:
-        products = spread(0.0)
-        for tap in range(0, table.shape[1], LANES):
-            products += load(table, phase, tap) * load(piece, first + out.size - 1 + tap)
-        out[-1] = total(products)
+    for part in range(out.shape[0]):
+        first = below + part * LANES - table.shape[1] // 2 + 1
+        values = steps = spread(0.0)
+        for tap in range(table.shape[1]):
+            samples = load(piece, first + tap)
+            values = multiply_add(table[phase, tap], samples, values)
+            steps = multiply_add(scope.slope_table[phase, tap], samples, steps)
+        store(values, out, part)
+        if slope is not None:
+            store(steps, slope, part)
 
 
 @inlined
 def inner(taper: Floats, first: Floats, second: Floats) -> float:
     products = spread(0.0)
-    for j in range(0, taper.size, LANES):
-        products = multiply_add(load(taper, j) * load(first, j), load(second, j), products)
+    for part in range(taper.shape[0]):
+        products = multiply_add(load(taper, part) * load(first, part), load(second, part), products)
     return total(products)
 
 
 @inlined
 def add_up(windows: Floats, members: Integers, gain: Floats | None, out: Floats) -> None:
-    for j in range(0, out.size, LANES):
+    for part in range(out.shape[0]):
         stacked = spread(0.0)
         for k in members:
-            stacked = multiply_add(1.0 if gain is None else gain[k], load(windows, k, j), stacked)
-        store(stacked, out, j)
+            stacked = multiply_add(1.0 if gain is None else gain[k], load(windows, k, part), stacked)
+        store(stacked, out, part)
 
 
 @inlined
 def compare(taper: Floats, trace: Floats, slope: Floats, share: float, pilot: Floats, sums: Floats, at: int) -> None:
     """Put in ``sums[:, at]`` what :func:`lateness` needs, once ``share`` of the trace is taken out of the pilot."""
-    pp = ps = ss = tp = ts = spread(0.0)
-    for j in range(0, taper.size, LANES):
-        weight, t = load(taper, j), load(trace, j)
-        p, s = load(pilot, 0, j) - share * t, load(pilot, 1, j) - share * load(slope, j)
-        wp, ws = weight * p, weight * s
-        pp, ps, ss, tp, ts = pp + wp * p, ps + wp * s, ss + ws * s, tp + wp * t, ts + ws * t
-    sums[0, at], sums[1, at], sums[2, at], sums[3, at], sums[4, at] = (
-        total(pp),
-        total(ps),
-        total(ss),
-        total(tp),
-        total(ts),
-    )
+    pp = ps = ss = tp = ts = 0.0  # five sets of lanes would not fit in the registers
+    for part in range(taper.shape[0]):
+        weight, t = load(taper, part), load(trace, part)
+        p = multiply_add(-share, t, load(pilot, 0, part))
+        wp = weight * p
+        pp, tp = pp + total(wp * p), tp + total(wp * t)
+        s = multiply_add(-share, load(slope, part), load(pilot, 1, part))
+        ps, ws = ps + total(wp * s), weight * s
+        ss, ts = ss + total(ws * s), ts + total(ws * t)
+    sums[0, at], sums[1, at], sums[2, at], sums[3, at], sums[4, at] = pp, ps, ss, tp, ts
 
 
 @subroutine
@@ -126,10 +151,11 @@ def lateness(sums: Floats, count: int) -> None:
 @subroutine
 def search(scope: Scope, bench: Bench, members: Integers, origin: float, doubt: float, shift: Floats) -> None:
     """Move each stack by whole samples to where it best matches the strongest, within the ``doubt``."""
-    (taper, table, limit), pieces, windows = scope, bench.pieces, bench.windows
+    taper, limit, pieces, windows = scope.taper, scope.limit, bench.pieces, bench.windows
+    origin += 0.5  # on a sample, if the window's middle is
     strongest, most = members[0], 0.0
     for k in members:
-        cut_window(pieces[k], origin + shift[k], table, windows[k])
+        cut_window(pieces[k], origin + shift[k], scope, windows[k], None)
         power = inner(taper, windows[k], windows[k])
         if power > most:
             strongest, most = k, power
@@ -138,8 +164,11 @@ def search(scope: Scope, bench: Bench, members: Integers, origin: float, doubt: 
         best, highest = 0, 0.0
         for lag in range(-farthest, farthest + 1):
             if abs(shift[k] + lag) <= limit:
-                first = int(origin + shift[k] + lag + 0.5) - taper.size // 2
-                match = inner(taper, windows[strongest], pieces[k][first:]) / (1.0 + (lag / (4 * doubt)) ** 2)
+                first, products = int(origin + shift[k] + lag + 0.5), spread(0.0)
+                for part in range(taper.shape[0]):
+                    products += load(taper, part) * load(windows, strongest, part) * load(pieces, k, first)
+                    first += LANES
+                match = total(products) / (1.0 + (lag / (4 * doubt)) ** 2)
                 if match > highest:
                     best, highest = lag, match
         shift[k] += best
@@ -157,12 +186,12 @@ def align(
     Each stack is matched to the pilot of the others, so that its own noise cannot hold it in place.
     Returns the energy of the windows, and about the variance of one shift.
     """
-    (taper, table, limit), pieces, windows, gain = scope, bench.pieces, bench.windows, bench.gain
+    taper, limit, pieces, windows, gain = scope.taper, scope.limit, bench.pieces, bench.windows, bench.gain
     pilot, slope, slopes, sums = bench.pilot[0], bench.pilot[1], bench.slopes, bench.sums
     energy, count = 0.0, members.size
     for turn in range(6):
         for k in members:
-            cut_window(pieces[k], origin + shift[k], table, windows[k])
+            cut_window(pieces[k], origin + shift[k], scope, windows[k], slopes[k])
         if turn == 0:
             add_up(windows, members, None, pilot)
             strongest, most = members[0], 0.0
@@ -183,9 +212,8 @@ def align(
             break
         for k in members:
             gain[k] *= 1.0 / np.sqrt(size)
-            _differentiate(windows[k], slopes[k])
         add_up(windows, members, gain, pilot)
-        _differentiate(pilot, slope)
+        add_up(slopes, members, gain, slope)
         for at, k in enumerate(members):
             compare(taper, windows[k], slopes[k], gain[k], bench.pilot, sums, at)
         lateness(sums, count)
@@ -207,13 +235,3 @@ def align(
     for k in members:
         weight[k] = 0.0
     return 0.0, np.inf
-
-
-@inlined
-def _differentiate(values: Floats, out: Floats) -> None:
-    last = values.size - 1
-    for j in range(0, last - 3, LANES):
-        near, far = load(values, j + 3) - load(values, j + 1), load(values, j + 4) - load(values, j)
-        store(near * (8 / 12) - far * (1 / 12), out, j + 2)
-    out[0], out[1] = values[1] - values[0], (values[2] - values[0]) / 2
-    out[last], out[last - 1] = values[last] - values[last - 1], (values[last] - values[last - 2]) / 2

@@ -13,7 +13,8 @@ import numpy as np
 
 from azifrac.arrays import Floats, Integers
 from azifrac.compiled import inlined, kernel, subroutine
-from azifrac.interpolation import PHASES, interpolation_table
+from azifrac.interpolation import PHASES
+from azifrac.lanes import load, store
 from azifrac.layout import Layout
 from azifrac.moveout.alignment import (
     Bench,
@@ -25,6 +26,8 @@ from azifrac.moveout.alignment import (
     cut_window,
     inner,
     lateness,
+    make_bench,
+    make_scope,
     search,
 )
 
@@ -60,6 +63,15 @@ class Rings(NamedTuple):
     fold: Floats
 
 
+class _Place(NamedTuple):
+    """Where a window lies."""
+
+    bin: int
+    sample: int  # at or above its middle
+    reach: int  # from the start of a piece to that sample
+    origin: float  # from the start of a piece to that of the window
+
+
 class ShiftEstimator:
     """Prepared for some rows of a layout. ``layout`` and ``ring`` describe its stacks in the order of its results."""
 
@@ -78,10 +90,7 @@ class ShiftEstimator:
         self.rings = Rings(rows, np.array([*edges, len(rows)]), lever, self.layout.fold / self.layout.fold.mean())
         self.half = max(round(window / 2 / sample_step), 4)
         self.window = 2 * self.half * sample_step
-        taper = np.cos(np.pi / 2 * np.arange(-self.half, self.half + 1) / (self.half + 1)) ** 2
-        self.scope = Scope(
-            taper, interpolation_table(_SMOOTHING / sample_step), int(np.ceil(LARGEST_SHIFT / sample_step))
-        )
+        self.scope = make_scope(self.half, _SMOOTHING / sample_step, int(np.ceil(LARGEST_SHIFT / sample_step)))
         #: How many samples on each side of a window's middle a measurement depends on.
         self.reach = self.half + self.scope.limit + self.scope.table.shape[1] // 2 + 4
 
@@ -112,31 +121,22 @@ class ShiftEstimator:
 def _measure(
     data: Floats, centres: Floats, rings: Rings, scope: Scope, reach: int, expected: float, out: Shifts
 ) -> None:
-    stacks, size = rings.rows.size, scope.taper.size
-    bench = Bench(
-        np.empty((stacks, 2 * reach + 1)),
-        np.empty((stacks, size)),
-        np.empty(stacks),
-        np.empty((2, size)),
-        np.empty((stacks, size)),
-        np.zeros((5, stacks)),
-        np.empty((2, size)),
-        np.empty(stacks, np.int64),
-    )
+    bench = make_bench(scope, rings.rows.size, reach)
     judged = np.empty(rings.edges.size - 1)
     for b in range(centres.shape[0]):
         for w in range(centres.shape[1]):
             if not 0.0 <= centres[b, w] <= data.shape[2] - 1:
                 continue
             found = (out.shift[b, w], out.level[b, w], out.weight[b, w])
-            origin = reach + centres[b, w] % 1.0
-            ellipse = _follow(data, b, centres[b, w], rings, scope, bench, expected, (np.nan, np.nan), found)
+            place = _Place(b, int(centres[b, w]), reach, reach + centres[b, w] % 1.0 + 0.5 - scope.half)
+            origin = place.origin
+            ellipse = _follow(data, place, rings, scope, bench, expected, (np.nan, np.nan), found)
             coherence, centre = _coherence(rings, scope, bench, origin, ellipse, found, judged)
             if COHERENT / 2 < coherence < _NOISY:
                 if _coherence(rings, scope, bench, origin, (0.0, 0.0), found, judged)[0] > coherence:
                     ellipse = (0.0, 0.0)
                 for _ in range(2):
-                    ellipse = _follow(data, b, centres[b, w], rings, scope, bench, expected, ellipse, found)
+                    ellipse = _follow(data, place, rings, scope, bench, expected, ellipse, found)
                 coherence, centre = _coherence(rings, scope, bench, origin, ellipse, found, judged)
             out.centre[b, w], out.coherence[b, w] = centre, coherence
             for ring in range(judged.size):
@@ -147,8 +147,7 @@ def _measure(
 @subroutine
 def _follow(
     data: Floats,
-    b: int,
-    centre: float,
+    place: _Place,
     rings: Rings,
     scope: Scope,
     bench: Bench,
@@ -161,8 +160,7 @@ def _follow(
     Fills in the shifts, levels and weights, and returns the ellipse through them.
     """
     (shift, level, weight), lever, limit = found, rings.lever, scope.limit
-    origin = bench.pieces.shape[1] // 2 + centre % 1.0
-    live, previous = bench.members, bench.previous
+    origin, live, previous = place.origin, bench.members, bench.previous
     weight.fill(0.0)
     level.fill(0.0)
     # Normal equations of the moveout so far: its ellipse against levers 1 and 2, and its mean against lever 0
@@ -179,8 +177,8 @@ def _follow(
         trend = (reach * (m33 * q1 - m13 * q3) + reach**3 * (m11 * q3 - m13 * q1)) / (m11 * m33 - m13 * m13)
         for k in range(rings.edges[ring], rings.edges[ring + 1]):
             shift[k] = min(max(trend + cos * lever[1, k] + sin * lever[2, k], -limit), limit)
-            trace = data[rings.rows[k], b]
-            if cut_piece(trace, int(centre), int(np.rint(shift[k])), scope.taper.size // 4, bench.pieces[k]):
+            trace, middle = data[rings.rows[k], place.bin], place.sample + int(np.rint(shift[k]))
+            if cut_piece(trace, place.sample - place.reach, middle, scope.half // 2, bench.pieces[k]):
                 live[count] = k
                 count += 1
         if count < 2:
@@ -221,8 +219,9 @@ def _follow(
             q1, q3 = q1 + trust * reach * (cut + late), q3 + trust * reach**3 * (cut + late)
         if energy > 0.1 * seen:
             behind, seen = late, energy
-            for j in range(previous.shape[1]):
-                previous[0, j], previous[1, j] = bench.pilot[0, j], bench.pilot[1, j]
+            for part in range(previous.shape[1]):
+                store(load(bench.pilot, 0, part), previous, 0, part)
+                store(load(bench.pilot, 1, part), previous, 1, part)
         for k in members:
             shift[k], level[k] = shift[k] - cut, cut + late
     return cos, sin
@@ -250,14 +249,14 @@ def _coherence(
 
     Free shifts can line up noise, and a smooth ellipse hardly can. ``judged`` gets the share of each ring.
     """
-    (_, level, weight), (taper, table, limit), stack, windows = found, scope, bench.pilot[0], bench.windows
+    (_, level, weight), taper, limit, stack, windows = found, scope.taper, scope.limit, bench.pilot[0], bench.windows
     common, chance, energy, moment, measured = 0.0, 0.0, 0.0, 0.0, 0
     for ring in range(judged.size):
         total, count, judged[ring] = 0.0, 0, 0.0
         for k in range(rings.edges[ring], rings.edges[ring + 1]):
             if weight[k] > 0.0:
                 shift = level[k] + ellipse[0] * rings.lever[1, k] + ellipse[1] * rings.lever[2, k]
-                cut_window(bench.pieces[k], origin + min(max(shift, -limit), limit), table, windows[k])
+                cut_window(bench.pieces[k], origin + min(max(shift, -limit), limit), scope, windows[k], None)
                 bench.members[count], count = k, count + 1
         if count > 1:
             for k in bench.members[:count]:
@@ -266,10 +265,7 @@ def _coherence(
             shared = inner(taper, stack, stack) / count
             judged[ring] = (shared - total / count) / (total - total / count)
             common, chance, energy, measured = common + shared, chance + total / count, energy + total, measured + count
-            turning = 0.0
-            for j in range(stack.size):
-                turning += taper[j] * stack[j] ** 2 * (j - stack.size // 2)
-            moment += turning / count
+            moment += inner(scope.moment, stack, stack) / count
     if not common > 0.0:
         return 0.0, 0.0
     chance += 2.0 * energy / max(measured, 8)  # what the ellipse itself can line up
