@@ -3,7 +3,7 @@
 1. At top and base, measure each stack's shift against a pilot of the same angle (``shifts``).
 2. Turn angle and shift back into offset x and time T.
 3. Fit T² = t0² + x² W(φ) + x⁴ Q(φ) (``residual``). The velocity gives the mean of W.
-4. With W as a 2×2 matrix and U = W⁻¹, strip the overburden by the generalised Dix equation:
+4. With W as a 2×2 matrix and U = W⁻¹, strip the overburden by the generalised Dix equation (``stripping``):
    U_layer = (t_base U_base − t_top U_top) / (t_base − t_top), which is the slope of tU against t.
 5. The eigenvalues of U_layer are V_fast² and V_slow², and δ(v) = (V_slow²/V_fast² − 1)/2.
 
@@ -12,7 +12,6 @@ slope through all the events of a sliding interval.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +22,12 @@ from azifrac.arrays import Core, Floats, Integers
 from azifrac.fitting.statistics import paired_significance, student_factor
 from azifrac.moveout.residual import fit_residual
 from azifrac.moveout.shifts import ShiftEstimator, Shifts
+from azifrac.moveout.stripping import DOUBT, MEAN, PARTS, SCATTER, Events, layer_between, sliding_layers
 from azifrac.surfaces import Surface
 from azifrac.velocity import VelocityField, VelocityFunctions, tangent_squared
 
 #: The log odds, with nothing else known, that the fast direction is the strike: nine to one.
 FAST_IS_STRIKE = 2.2
-
-#: Events closer than a window interfere. This is the shift, in ms, that can come of it.
-TUNING_SHIFT = 2.0
 
 #: δ fades to zero as its error passes this, so that a layer too thin to measure shows no large δ.
 FADING_ERROR = 0.06
@@ -41,23 +38,6 @@ CLEAR_EVENT = 0.7
 #: A sliding window counts as on an event if its energy is centred within this share of its length,
 #: unless the next window on that side is this many times stronger: then it holds only that event's flank.
 ON_EVENT, FLANK = 0.3, 2.0
-
-#: A window with less than this share of a neighbour's energy holds only the tail of its wavelet.
-FAINT = 1e-5
-
-# What is known of an event, and of a layer: the mean and the cosine and sine parts of tU (or of U), then
-# two covariances of those parts, each as cc, cs and ss.
-_MEAN, _PARTS, _SCATTER, _DOUBT = 0, slice(1, 3), slice(3, 6), slice(6, 9)
-
-
-class Events(NamedTuple):
-    """Reflections ``[bin, event]``; NaN where there is none."""
-
-    time: Floats
-    ellipse: Floats  # [9, bin, event]
-    freedom: Floats
-    misfit: Floats
-    widest: Floats  # ξ of the widest stack
 
 
 @dataclass(frozen=True)
@@ -143,22 +123,21 @@ class DeltaInversion:
         mean = np.where(cos**2 + sin**2 < 0.8, time * rms**2 / (1 - cos**2 - sin**2), np.nan)
         scale = 2 * mean / time * np.maximum(CLEAR_EVENT / shifts.coherence, 1.0)
         spreads = [scale**2 * m[..., a, b] for m in (fit.scatter, fit.doubt) for a, b in _UPPER]
-        widest = np.where((shifts.weight > 0) & (xi > 0), xi, 0.0).max(axis=-1)
-        return Events(time, np.array([mean, -mean * cos, -mean * sin, *spreads]), fit.freedom, fit.misfit, widest)
+        parts = (time, [mean, -mean * cos, -mean * sin, *spreads], fit.freedom, fit.misfit, fit.widest)
+        return Events(*(np.ascontiguousarray(part, float) for part in parts))
 
     def _between(self, shifts: Shifts, times: Floats, velocity: VelocityFunctions) -> Floats:
-        """The layer between a top and a base, as :meth:`_strip` gives it."""
+        """Step 4, between a top and a base."""
         top, base = times[:, :1], times[:, 1:]
         interval = np.hstack([velocity.above(top), velocity.interval(top, base)])
         events = self._events(shifts, times, velocity.rms(times), interval)
         # A top at the surface has no overburden to strip.
         for part, value in ((events.ellipse, 0.0), (events.freedom, 1e6), (events.misfit, 0.0)):
             part[..., top[:, 0] == 0, 0] = value
-        lever = np.hstack([-1 / (base - top), 1 / (base - top)])
-        return self._strip(Events(*(part[..., None] for part in events)), lever[..., None], base - top)
+        return layer_between(events, float(self.estimator.window))
 
     def _sliding(self, shifts: Shifts, times: Floats, velocity: VelocityFunctions) -> Floats:
-        """The layer around each node. Where its interval holds one event or none, twice the interval is tried."""
+        """Step 4, around each node."""
         time = times + np.where(np.isnan(shifts.centre), 0.0, shifts.centre)
         on_event = (np.abs(shifts.centre) <= ON_EVENT * self.estimator.window) & (time > self.estimator.window / 2)
         energy = np.zeros((len(time), times.size + 2))
@@ -166,56 +145,20 @@ class DeltaInversion:
         on_event &= np.where(shifts.centre > 0, energy[:, 2:], energy[:, :-2]) < FLANK * energy[:, 1:-1]
         shifts = shifts._replace(weight=shifts.weight * on_event[..., None])
         events = self._events(shifts, time, velocity.rms(time), velocity.above(time))
-
-        count = int(self.interval / (self.estimator.window / 2) + 0.5)
-        near = np.arange(-count, count + 1)[:, None] + np.arange(times.size)
-        strength = (energy[:, 1:-1] * on_event).take(near, axis=-1, mode="clip")
-        known = events.ellipse[3] + events.ellipse[5] > 0
-        usable = (near >= 0) & (near < times.size) & known.take(near, axis=-1, mode="clip")
-        usable &= strength > FAINT * strength.max(axis=1, keepdims=True)
-        events = Events(*(np.where(known, part, 0.0).take(near, axis=-1, mode="clip") for part in events))
-        for part in (events.time, events.widest, events.ellipse[_MEAN]):
-            part *= usable
-        distance, trust = np.abs(events.time - times), 1 / (events.ellipse[3] + events.ellipse[5])
-
-        def slope(reach: float) -> tuple[Floats, Floats]:
-            weight = np.where(usable & (distance <= reach), trust, 0.0)
-            offset = events.time - ((weight * events.time).sum(1) / weight.sum(1))[:, None]
-            lever = weight * offset
-            lever /= (lever * offset).sum(1, keepdims=True)
-            return lever, 2 / np.abs(lever).sum(1)
-
-        (lever, thickness), (wider, wider_thickness) = slope(self.interval / 2), slope(self.interval)
-        enough = thickness >= min(self.interval / 3, self.estimator.window)
-        wider_thickness[wider_thickness < self.estimator.window / 2] = np.nan  # one event, seen from two windows
-        # Windows overlap by half, so some events are measured twice.
-        events.ellipse[_SCATTER.start :] *= 1.4
-        lever, thickness = np.where(enough[:, None], lever, wider), np.where(enough, thickness, wider_thickness)
-        return self._strip(events, lever, thickness)
-
-    def _strip(self, events: Events, lever: Floats, thickness: Floats) -> Floats:
-        """Step 4, as a sum of the events times ``lever[bin, event, layer]``. Appends the freedom and the misfit."""
-        square, size = lever * lever, np.abs(lever)
-        layer = np.concatenate([(events.ellipse[:3] * lever).sum(2), (events.ellipse[3:] * square).sum(2)])
-        share = (events.ellipse[3] + events.ellipse[5]) * square
-        freedom = share.sum(1) ** 2 / (share**2 / np.maximum(events.freedom, 0.5)).sum(1)
-        misfit = np.sqrt((size * events.misfit**2).sum(1) / size.sum(1))
-        # A shift τ at the widest stack changes U_layer by 2 V_rms² τ / (ξ × thickness).
-        tuning = TUNING_SHIFT * np.exp(-((2 * thickness / self.estimator.window) ** 2))
-        rms_squared = events.ellipse[_MEAN].sum(1) / events.time.sum(1)
-        layer[[3, 5, 6, 8]] += (2 * rms_squared * tuning / (events.widest.max(1) * thickness)) ** 2
-        return np.concatenate([layer, [freedom, misfit]]) + np.where(thickness > 0, 0.0, np.nan)
+        return sliding_layers(
+            events, energy[:, 1:-1] * on_event, times, float(self.interval), float(self.estimator.window)
+        )
 
     def _describe(self, layer: Floats) -> dict[str, Floats]:
         """Step 5, with the error bars."""
         shape, layer = layer.shape[1:], np.ascontiguousarray(layer).reshape(len(layer), -1)
-        mean, (cos, sin), freedom, misfit = layer[_MEAN], layer[_PARTS], layer[-2], layer[-1]
-        cc, cs, ss = layer[_SCATTER]
+        mean, (cos, sin), freedom, misfit = layer[MEAN], layer[PARTS], layer[-2], layer[-1]
+        cc, cs, ss = layer[SCATTER]
         size = np.sqrt(cos * cos + sin * sin)
         explained = (cos * cos * ss - 2 * cos * sin * cs + sin * sin * cc) / (cc * ss - cs * cs)
         significance = paired_significance(explained, np.full(size.shape, 2.0), freedom, freedom)
         one, covariance = np.ones(size.shape), np.array([[cc, cs], [cs, ss]])
-        fast, error = fit_axis(Evidence(layer[_PARTS], covariance, one, one, one, freedom, significance, size > 0))
+        fast, error = fit_axis(Evidence(layer[PARTS], covariance, one, one, one, freedom, significance, size > 0))
 
         log_odds = np.full(size.shape, -FAST_IS_STRIKE)
         if self.prior_strike is not None:
@@ -225,7 +168,7 @@ class DeltaInversion:
         strike, confidence, sign = choose_strike(fast, log_odds, self.prior_strike, np.zeros(size.shape, bool))
         sign[np.isnan(fast)] = -1.0
 
-        cc, cs, ss = layer[_DOUBT]
+        cc, cs, ss = layer[DOUBT]
         along = np.where(size > 0, (cos * cos * cc + 2 * cos * sin * cs + sin * sin * ss) / size**2, (cc + ss) / 2)
         relative = np.sqrt(along) * student_factor(freedom) / mean
         size = size / (1 + ((cc + ss) / 2 / (mean * FADING_ERROR) ** 2) ** 2)

@@ -37,7 +37,7 @@ _SPARE_TO_JUDGE = 8
 _SPARE_FOR_QUARTIC = (0, 0, 7, 7, 9, 9)
 
 # The rows of the kernel's results, after the two of the ellipse.
-_SCATTER, _DOUBT, _FREEDOM, _MISFIT = 2, 6, 10, 11
+_SCATTER, _DOUBT, _FREEDOM, _MISFIT, _WIDEST = 2, 6, 10, 11, 12
 
 
 class Residual(NamedTuple):
@@ -48,6 +48,7 @@ class Residual(NamedTuple):
     doubt: Floats  # [..., 2, 2]: the same, with what is not known about Q
     freedom: Floats
     misfit: Floats  # the RMS residual
+    widest: Floats  # ξ of the widest stack that was measured
     fitted: Floats  # [..., stack]
 
 
@@ -64,22 +65,26 @@ class _Work(NamedTuple):
 
 def fit_residual(estimator: ShiftEstimator, values: Floats, weight: Floats, xi: Floats) -> Residual:
     """Fit ``values[..., stack]``, in ms, where ``xi`` is ξ for each."""
-    shape, given = weight.shape, np.empty((3, *weight.shape))
-    given[0], given[1], given[2] = values, weight, xi
-    given = np.ascontiguousarray(given.reshape(3, -1, shape[-1]).transpose(0, 2, 1))
-    given[1, ~np.isfinite(given[0] + given[2])] = 0.0
-    given[~np.isfinite(given)] = 0.0
-    found, by_stack = _solve(estimator, given)
-    doubtful = np.flatnonzero((np.abs(by_stack[0]) > _SKIP_MS).any(axis=0) & (found[_FREEDOM] >= _SPARE_TO_JUDGE))
+    shape = weight.shape
+    values, weight, xi = (
+        np.ascontiguousarray(part if part.shape == shape else np.broadcast_to(part, shape), float).reshape(
+            -1, shape[-1]
+        )
+        for part in (values, weight, xi)
+    )
+    found, by_stack, worst = _fit(values, weight, xi, estimator.harmonics, estimator.rings.edges)
+    doubtful = np.flatnonzero((worst > _SKIP_MS) & (found[_FREEDOM] >= _SPARE_TO_JUDGE))
     if doubtful.size:
-        again = given[..., doubtful]
-        again[1, _skipped(by_stack[0][:, doubtful], again[1], found[_FREEDOM, doubtful])] *= -1
-        found[:, doubtful], by_stack[..., doubtful] = _solve(estimator, np.ascontiguousarray(again))
+        values, xi = values[doubtful], xi[doubtful]
+        weight = np.where(np.isfinite(values + weight[doubtful] + xi), weight[doubtful], 0.0)
+        weight[_skipped(by_stack[0][:, doubtful], weight.T, found[_FREEDOM, doubtful]).T] *= -1
+        found[:, doubtful], by_stack[..., doubtful], _ = _fit(
+            values, weight, xi, estimator.harmonics, estimator.rings.edges
+        )
     found = found.T.reshape(*shape[:-1], -1)
     scatter, doubt = (found[..., at : at + 4].reshape(*shape[:-1], 2, 2) for at in (_SCATTER, _DOUBT))
-    return Residual(
-        found[..., :2], scatter, doubt, found[..., _FREEDOM], found[..., _MISFIT], by_stack[1].T.reshape(shape)
-    )
+    freedom, misfit, widest = (found[..., row] for row in (_FREEDOM, _MISFIT, _WIDEST))
+    return Residual(found[..., :2], scatter, doubt, freedom, misfit, widest, by_stack[1].T.reshape(shape))
 
 
 def _skipped(residual: Floats, weight: Floats, freedom: Floats) -> Booleans:
@@ -89,24 +94,32 @@ def _skipped(residual: Floats, weight: Floats, freedom: Floats) -> Booleans:
     return (standard > _SKIP_DEVIATIONS * 1.4826 * median * live / freedom) & (np.abs(residual) > _SKIP_MS)
 
 
-def _solve(estimator: ShiftEstimator, given: Floats) -> tuple[Floats, Floats]:
-    """From values, weights and ξ ``[3, stack, window]``, the results by window, and the residuals and the fit.
+@kernel
+def _fit(
+    values: Floats, weight: Floats, xi: Floats, harmonics: Floats, edges: Integers
+) -> tuple[Floats, Floats, Floats]:
+    """From ``[window, stack]``, the results by window, the residuals and the fit by stack, and the largest residual.
 
     A stack of negative weight is left out, but still counts when the widest is sought.
     """
-    found, by_stack = np.empty((_MISFIT + 1, given.shape[2])), np.empty((2, *given.shape[1:]))
-    _fit(given, estimator.harmonics, estimator.rings.edges, found, by_stack)
-    return found, by_stack
-
-
-@kernel
-def _fit(given: Floats, harmonics: Floats, edges: Integers, found: Floats, by_stack: Floats) -> None:
-    stacks = given.shape[1]
-    rows, centred, products = room(7 * stacks), room(7 * stacks), room(28)
+    windows, stacks = weight.shape
+    found, by_stack, worst = np.empty((_WIDEST + 1, windows)), np.empty((2, stacks, windows)), np.empty(windows)
+    given, rows, centred, products = (
+        room(3 * stacks).reshape(3, stacks, LANES),
+        room(7 * stacks),
+        room(7 * stacks),
+        room(28),
+    )
     work = _Work(room(6), room(6), room(21), room(36), room(6), np.zeros(6))
-    for at in range(0, given.shape[2], LANES):
-        widest = _design(given, harmonics, at, rows)
-        spare = _normal_equations(given, edges, at, rows, centred, products)
+    for at in range(0, windows, LANES):
+        for lane in range(min(LANES, windows - at)):
+            for k in range(stacks):
+                value, trust, reach = values[at + lane, k], weight[at + lane, k], xi[at + lane, k]
+                sound = abs(value + trust + reach) < np.inf
+                given[0, k, lane], given[1, k, lane] = (value, trust) if sound else (0.0, 0.0)
+                given[2, k, lane] = reach if abs(reach) < np.inf else 0.0
+        widest = _design(given, harmonics, rows)
+        spare = _normal_equations(given, edges, rows, centred, products)
 
         least, fewest = _with_ridge(products, spare, spread(1e-6), work)
         quartic = spread(0.0)
@@ -136,45 +149,51 @@ def _fit(given: Floats, harmonics: Floats, edges: Integers, found: Floats, by_st
                 store((noise * doubt + unfitted) / (widest * widest), found, _DOUBT + 2 * a + b, at)
         store(freedom, found, _FREEDOM, at)
         store(sqrt(noise), found, _MISFIT, at)
+        store(widest, found, _WIDEST, at)
+        largest = spread(0.0)
         for k in range(stacks):
             residual, fitted = load(centred, 7 * k + 6), undetermined
             for a in range(6):
                 residual -= load(work.terms, a) * load(centred, 7 * k + a)
                 fitted += load(work.terms, a) * load(rows, 7 * k + a)
-            store(where(load(given, 1, k, at) > 0.0, residual, 0.0), by_stack, 0, k, at)
+            residual = where(load(given, 1, k) > 0.0, residual, 0.0)
+            largest = at_least(largest, abs(residual))
+            store(residual, by_stack, 0, k, at)
             store(fitted, by_stack, 1, k, at)
+        store(largest, worst, at)
+    return found, by_stack, worst
 
 
 @inlined
-def _design(given: Floats, harmonics: Floats, at: int, rows: Floats) -> Lanes:
+def _design(given: Floats, harmonics: Floats, rows: Floats) -> Lanes:
     """Seven rows for each stack: its six terms, which are 1 at the widest, and its value. Returns ξ of the widest."""
     widest = spread(1e-9)
     for k in range(given.shape[1]):
-        widest = at_least(widest, where(load(given, 1, k, at) != 0.0, load(given, 2, k, at), 0.0))
+        widest = at_least(widest, where(load(given, 1, k) != 0.0, load(given, 2, k), 0.0))
     for k in range(given.shape[1]):
-        xi = load(given, 2, k, at)
+        xi = load(given, 2, k)
         lever = xi / widest
         quartic = lever * lever * (1.0 + widest) / (1.0 + xi)
         for a in range(6):
             store(lever * harmonics[a, k] if a < 2 else quartic * harmonics[a - 2, k], rows, 7 * k + a)
-        store(load(given, 0, k, at), rows, 7 * k + 6)
+        store(load(given, 0, k), rows, 7 * k + 6)
     return widest
 
 
 @inlined
-def _normal_equations(given: Floats, edges: Integers, at: int, rows: Floats, centred: Floats, out: Floats) -> Lanes:
+def _normal_equations(given: Floats, edges: Integers, rows: Floats, centred: Floats, out: Floats) -> Lanes:
     """The weighted products of the rows, once each ring's mean is out. Returns how many stacks that leaves spare."""
     live, weights, rings = spread(0.0), spread(0.0), spread(0.0)
     for ring in range(edges.size - 1):
         mass = spread(0.0)
         for k in range(edges[ring], edges[ring + 1]):
-            weight = at_least(load(given, 1, k, at), 0.0)
+            weight = at_least(load(given, 1, k), 0.0)
             mass, live = mass + weight, live + where(weight > 0.0, 1.0, 0.0)
         weights, rings = weights + mass, rings + where(mass > 0.0, 1.0, 0.0)
         for a in range(7):
             mean = spread(0.0)
             for k in range(edges[ring], edges[ring + 1]):
-                mean += at_least(load(given, 1, k, at), 0.0) * load(rows, 7 * k + a)
+                mean += at_least(load(given, 1, k), 0.0) * load(rows, 7 * k + a)
             mean = where(mass > 0.0, mean / mass, 0.0)
             for k in range(edges[ring], edges[ring + 1]):
                 store(load(rows, 7 * k + a) - mean, centred, 7 * k + a)
@@ -182,7 +201,7 @@ def _normal_equations(given: Floats, edges: Integers, at: int, rows: Floats, cen
         for a in range(b + 1):
             product = spread(0.0)
             for k in range(given.shape[1]):
-                product += at_least(load(given, 1, k, at), 0.0) * load(centred, 7 * k + a) * load(centred, 7 * k + b)
+                product += at_least(load(given, 1, k), 0.0) * load(centred, 7 * k + a) * load(centred, 7 * k + b)
             store(where(weights > 0.0, product * live / weights, 0.0), out, entry(a, b))
     return live - rings
 
