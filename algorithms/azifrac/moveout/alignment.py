@@ -85,18 +85,18 @@ def cut_piece(trace: Floats, first: int, middle: int, core: int, piece: Floats) 
 @inlined
 def cut_window(piece: Floats, position: float, scope: Scope, out: Floats, slope: Floats | None) -> None:
     """The smoothed piece from a fractional sample on, and its slope if that is wanted."""
-    below, table = int(position), scope.table
-    phase = int((position - below) * PHASES + 0.5)
+    steps, table = np.uint64(np.int64(position * PHASES + 0.5)), scope.table  # unsigned, so no index can wrap round
+    below, phase = np.int64(steps // np.uint64(PHASES)), steps % np.uint64(PHASES)
     for part in range(out.shape[0]):
         first = below + part * LANES - table.shape[1] // 2 + 1
-        values = steps = spread(0.0)
+        values = rises = spread(0.0)
         for tap in range(table.shape[1]):
             samples = load(piece, first + tap)
             values = multiply_add(table[phase, tap], samples, values)
-            steps = multiply_add(scope.slope_table[phase, tap], samples, steps)
+            rises = multiply_add(scope.slope_table[phase, tap], samples, rises)
         store(values, out, part)
         if slope is not None:
-            store(steps, slope, part)
+            store(rises, slope, part)
 
 
 @inlined

@@ -64,8 +64,8 @@ class DeltaInversion:
         """Every output in the core of ``data[stack, inline, crossline, sample]``."""
         step, samples = self.estimator.sample_step, np.arange(data.shape[3])[core[2]]
         flat = np.ascontiguousarray(data).reshape(len(data), -1, data.shape[3])
-        bins = np.meshgrid(inlines[core[0]], crosslines[core[1]], indexing="ij")
-        velocity = self.velocity.at(bins[0].ravel(), bins[1].ravel())
+        rows, columns = inlines[core[0]], crosslines[core[1]]
+        velocity = self.velocity.at(rows.repeat(columns.size), np.tile(columns, rows.size))
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             if self.horizons:
                 times = np.stack([surface.at(inlines[:, None], crosslines) for surface in self.horizons], axis=-1)
@@ -76,13 +76,14 @@ class DeltaInversion:
                 inside = (sample_times >= times[:, :1] - 1e-3) & (sample_times <= times[:, 1:] + 1e-3)
                 outputs = {name: np.where(inside, values, np.nan) for name, values in outputs.items()}
             else:
-                nodes = self.estimator.nodes(start, data.shape[3])
+                nodes, span = self.estimator.nodes(start, data.shape[3]), self.margin() - self.estimator.reach
+                nodes = nodes[(nodes >= samples[0] - span) & (nodes <= samples[-1] + span)]
                 shifts = self.estimator.measure(flat, np.tile(nodes, (flat.shape[1], 1)))
                 shifts = self._pooled(shifts, np.zeros((*data.shape[1:3], 1)), core)
                 layers = self._sliding(shifts, start + step * nodes, velocity)
                 before, rest = np.divmod(samples - nodes[0], self.estimator.half)
                 outputs = self._describe(_blend(layers, before, rest / self.estimator.half))
-        return {name: values.reshape(*bins[0].shape, -1) for name, values in outputs.items()}
+        return {name: values.reshape(rows.size, columns.size, -1) for name, values in outputs.items()}
 
     def _pooled(self, shifts: Shifts, times: Floats, core: Core) -> Shifts:
         """The weighted mean over the stepout, for the bins of the core.
@@ -119,7 +120,7 @@ class DeltaInversion:
         xi = tangent_squared(self.estimator.sin2, rms[..., None], interval[..., None], self.ray)
         stretched = shifts.shift * (1 + shifts.shift / (2 * time[..., None]))
         fit = fit_residual(self.estimator, stretched, shifts.weight, xi)
-        cos, sin = np.moveaxis(fit.ellipse, -1, 0) * 2 / time  # V²W = 1 + cos · cos 2φ + sin · sin 2φ
+        cos, sin = fit.ellipse.transpose(2, 0, 1) * 2 / time  # V²W = 1 + cos · cos 2φ + sin · sin 2φ
         mean = np.where(cos**2 + sin**2 < 0.8, time * rms**2 / (1 - cos**2 - sin**2), np.nan)
         scale = 2 * mean / time * np.maximum(CLEAR_EVENT / shifts.coherence, 1.0)
         spreads = [scale**2 * m[..., a, b] for m in (fit.scatter, fit.doubt) for a, b in _UPPER]
@@ -145,9 +146,8 @@ class DeltaInversion:
         on_event &= np.where(shifts.centre > 0, energy[:, 2:], energy[:, :-2]) < FLANK * energy[:, 1:-1]
         shifts = shifts._replace(weight=shifts.weight * on_event[..., None])
         events = self._events(shifts, time, velocity.rms(time), velocity.above(time))
-        return sliding_layers(
-            events, energy[:, 1:-1] * on_event, times, float(self.interval), float(self.estimator.window)
-        )
+        interval, window = float(self.interval), float(self.estimator.window)
+        return sliding_layers(events, energy[:, 1:-1] * on_event, times, interval, window)
 
     def _describe(self, layer: Floats) -> dict[str, Floats]:
         """Step 5, with the error bars."""
@@ -156,7 +156,7 @@ class DeltaInversion:
         cc, cs, ss = layer[SCATTER]
         size = np.sqrt(cos * cos + sin * sin)
         explained = (cos * cos * ss - 2 * cos * sin * cs + sin * sin * cc) / (cc * ss - cs * cs)
-        significance = paired_significance(explained, np.full(size.shape, 2.0), freedom, freedom)
+        significance = paired_significance(explained, 2.0, freedom, freedom)
         one, covariance = np.ones(size.shape), np.array([[cc, cs], [cs, ss]])
         fast, error = fit_axis(Evidence(layer[PARTS], covariance, one, one, one, freedom, significance, size > 0))
 
