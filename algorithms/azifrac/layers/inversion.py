@@ -153,7 +153,10 @@ class LayerInversion:
         layer = np.full(samples, tops.size)
         for number, top in enumerate(tops):
             layer[where[top] : where[top + 1]] = number
-        found = self._describe(fit, trend, noise, spikes, where[members], weights, pulse) if usable.any() else {}
+        found = {}
+        if usable.any():
+            best = int(np.argmax(fit.freedom * usable))
+            found = self._describe(fit, trend, noise, spikes, where[members], weights, pulse, best)
         outputs = {name: values[layer] for name, values in found.items()}
         contrast = np.diff(
             outputs.get("gradient_aniso", np.zeros(samples)), prepend=found.get("gradient_aniso", [0])[-1]
@@ -166,10 +169,20 @@ class LayerInversion:
         return {name: np.where(usable, outputs.get(name, np.nan), np.nan) for name in names}
 
     def _describe(
-        self, fit: Fit, trend: Fit, noise: Floats, spikes: Floats, at: Integers, weights: Floats, pulse: Floats
+        self,
+        fit: Fit,
+        trend: Fit,
+        noise: Floats,
+        spikes: Floats,
+        at: Integers,
+        weights: Floats,
+        pulse: Floats,
+        best: int,
     ) -> dict[str, Floats]:
-        """The outputs of each layer, which is the steps ``at`` times ``weights``, and last of the background."""
-        strongest = int(np.argmax(fit.freedom * (fit.variance[-6] > 0)))
+        """The outputs of each layer, which is the steps ``at`` times ``weights``, and last of the background.
+
+        ``best`` is the sample that determines every term with the most stacks to spare.
+        """
         terms = (
             np.vstack([np.sum(weights[..., None] * spikes[at], axis=1) @ self.colour.T, np.zeros(6)]) + self.background
         )
@@ -178,9 +191,9 @@ class LayerInversion:
         overlap = np.max(pulse[pulse.size // 2 + gaps] ** 2 * (weights[:, 1:] != 0), axis=1, initial=0)
         shares = weights**2 * np.where(weights != 0, noise[at], 0) / (1.02 - overlap)[:, None]
         covariance = np.concatenate(
-            [np.sum(shares * fit.covariance[..., at], axis=-1), 1e-12 * fit.covariance[..., strongest, None]], axis=-1
+            [np.sum(shares * fit.covariance[..., at], axis=-1), 1e-12 * fit.covariance[..., best, None]], axis=-1
         )
-        freedom = np.append(fit.freedom[at[:, 0]], fit.freedom[strongest])
+        freedom = np.append(fit.freedom[at[:, 0]], fit.freedom[best])
         spread = np.where(np.outer(self.seen, self.seen), np.moveaxis(covariance, -1, 0), np.eye(6))
         explained = np.sum(terms * np.linalg.solve(spread, terms[..., None])[..., 0], axis=1)
         one, fractured = np.ones(len(terms)), terms.any(axis=1)
