@@ -32,6 +32,7 @@ def map_results(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw fracture maps, and write them as a report, as pictures and as horizon data for OpendTect."""
+    from odplugin.maps.flatness import with_flatness_checked
     from odplugin.maps.report import Contents, labels_for, summary_rows, write_report
 
     if len(results) > 12 or len(bins or []) > 20:
@@ -52,6 +53,7 @@ def map_results(
         sheets = [
             extract(result, label, where, reporter) for result, label in zip(opened, labels_for(opened), strict=True)
         ]
+        sheets = [with_flatness_checked(sheet, reporter) for sheet in sheets]
         if paths and not footprint.grid:
             reporter.note("The wells are not drawn, since the results have no grid of coordinates.")
         if (grid := footprint.grid) and (

@@ -104,13 +104,11 @@ def fit_in_bin(result: Result, label: str, stem: str, inline: int, crossline: in
 
 
 def _draw_fit(axes: Axes, result: Result, key: Integers, time: float) -> str:
-    stacks, settings = SourceStacks(result), result.record.get("settings", {})
-    layout = stacks.layout.select(
-        rows := stacks.layout.within(settings.get("min_angle", 0), settings.get("max_angle", 90))
-    )
+    stacks = SourceStacks(result)
+    layout = stacks.layout.select(rows := stacks.rows_in_use())
     data, sampling = stacks.read(rows, key)
     everything, remark = np.arange(rows.size), ""
-    if settings.get("flatten") == "yes":
+    if result.settings.get("flatten") == "yes":
         data, remark = (
             Flattener(ShiftEstimator(layout, everything, sampling.step))(data[:, None], sampling.start)[:, 0],
             " The stacks are flattened.",

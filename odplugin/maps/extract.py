@@ -41,6 +41,7 @@ class Result:
         self.outputs: dict[str, dict[str, Any]] = {
             n: o if isinstance(o, dict) else {} for n, o in self.record["outputs"].items()
         }
+        self.settings: dict[str, Any] = given if isinstance(given := self.record.get("settings"), dict) else {}
         self.marker = None if (marker := self.record.get("undefined_value")) == "nan" else marker
         named = self.outputs and all(name.isidentifier() for name in self.outputs)
         if not named or not isinstance(self.marker, int | float | None):
@@ -106,6 +107,7 @@ class Sheet:
     units: dict[str, str] = field(default_factory=dict)
     in_feet: bool = False
     result: Result | None = None
+    warning: str = ""
 
     @property
     def tile(self) -> Tile:
@@ -144,7 +146,7 @@ class Sheet:
         maps = {name: np.full(other.top.shape, np.nan) for name in self.maps}
         for name, values in maps.items():
             values[target] = self.maps[name][source]
-        return replace(other, label=self.label, maps=maps, units=self.units, result=self.result)
+        return replace(other, label=self.label, maps=maps, units=self.units, result=self.result, warning=self.warning)
 
 
 def extract(result: Result, label: str, where: Extraction, reporter: Reporter) -> Sheet:

@@ -27,6 +27,16 @@ _CERTAIN = 0.999
 _FOR_BARS = ("intensity", "strike", "significance", "confidence")
 
 
+def _deepened(colours: Floats) -> ListedColormap:
+    """Without its light colours, which would pass for the pale ones that mean doubt."""
+    light = colours @ np.array([0.3, 0.59, 0.11])[:, None]
+    deep = np.interp(light, (light.min(), light.max()), (light.min(), 0.58))
+    return ListedColormap(np.clip(deep + (colours - light) * (light / deep) ** 1.5, 0, 1))
+
+
+STRIKE = _deepened(cm.romaO(np.arange(cm.romaO.N))[:, :3])
+
+
 @dataclass(frozen=True)
 class Dominant:
     """The strike of the significant bins together, in degrees."""
@@ -78,6 +88,7 @@ def _lacking(sheet: Sheet) -> str:
 
 def fracture_map(sheet: Sheet, stem: str, wells: Sequence[WellPath]) -> Picture:
     canvas = Canvas(sheet, sheet.label, wells)
+    canvas.warn(sheet.warning)
     if "intensity" in sheet.maps:
         intensity = sheet.maps["intensity"]
         known = intensity[np.isfinite(intensity)]
@@ -133,11 +144,12 @@ def strike_bars(sheet: Sheet) -> LineCollection:
 
 def strike_map(sheet: Sheet, stem: str, wells: Sequence[WellPath]) -> Picture:
     canvas = Canvas(sheet, f"{sheet.label}: strike", wells)
+    canvas.warn(sheet.warning)
     strike = sheet.maps["strike"]
     sure = sheet.maps.get("confidence", np.zeros(strike.shape)) >= CONFIDENT
     canvas.paint(np.where(sheet.defined, 0.0, np.nan), cmap=ListedColormap(["white"]))
-    opacity = np.where(sheet.significant, np.where(sure, 1.0, 0.4), 0.0)
-    image = canvas.paint(np.nan_to_num(strike), opacity, cmap=cm.romaO, vmin=0, vmax=180)
+    opacity = np.where(sheet.significant, np.where(sure, 1.0, 0.35), 0.0)
+    image = canvas.paint(np.nan_to_num(strike), opacity, cmap=STRIKE, vmin=0, vmax=180)
     canvas.legend(image, "Strike (degrees clockwise from grid north)", ticks=range(0, 181, 30))
     caption = "Pale colours may be 90° wrong. White is not significant, and grey is undefined."
     return Picture(f"{stem}_strike", caption + _lacking(sheet), canvas.figure)

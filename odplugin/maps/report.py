@@ -57,7 +57,7 @@ def summary_rows(sheets: Sequence[Sheet]) -> list[tuple[str, ...]]:
         if found := dominant_strike(sheet):
             confidence = f"{found.confidence:.2f}" if "confidence" in sheet.maps else "not computed"
             share = f"{found.share:.0%}" if "significance" in sheet.maps else "not computed"
-            rows.append((sheet.label, str(found), confidence, share))
+            rows.append((sheet.label, str(found), "in doubt" if sheet.warning else confidence, share))
         else:
             rows.append((sheet.label, why_no_strike(sheet), "", ""))
     return rows
@@ -196,13 +196,12 @@ def _horizon_data(sheet: Sheet) -> str:
 
 def _describe_run(page: Page, result: Result) -> None:
     record = result.record
-    settings = record.get("settings")
     units: dict[str, str] = {}
     with suppress(InputError):  # the attribute need not be installed where its results are mapped
         units = {setting.name: setting.unit for setting in registry.load(record["attribute"]).attribute.settings}
     pairs: list[tuple[str, object]] = [
         (name, f"{value:g} {units.get(name, '')}" if isinstance(value, int | float) else value)
-        for name, value in (settings.items() if isinstance(settings, dict) else ())
+        for name, value in result.settings.items()
         if value is not None
     ]
     pairs += [

@@ -29,7 +29,11 @@ class SourceStacks:
             raise InputError("The stacks of this run are not SEG-Y files.") from None
         if not all(path.is_file() for path in self.paths):
             raise InputError("The stacks of this run have been moved.")
-        self.step = result.sampling.step
+        self.step, self.settings = result.sampling.step, result.settings
+
+    def rows_in_use(self) -> Integers:
+        """The stacks within the run's angles."""
+        return self.layout.within(self.settings.get("min_angle", 0), self.settings.get("max_angle", 90))
 
     def read(self, rows: Integers, keys: Integers) -> tuple[Floats, Sampling]:
         """``[row, key, sample]`` for rising keys along one inline, NaN where missing."""

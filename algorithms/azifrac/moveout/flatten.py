@@ -4,6 +4,7 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiled import kernel
+from azifrac.fitting.statistics import paired_significance
 from azifrac.interpolation import PHASES, SINC, value_at
 from azifrac.moveout.residual import fit_residual
 from azifrac.moveout.shifts import LARGEST_SHIFT, ShiftEstimator
@@ -37,6 +38,19 @@ class Flattener:
         out = flat.copy()
         _move(flat, estimator.rings.rows, nodes, 2 * estimator.half, strength, moves, np.isnan(shifts.level), SINC, out)
         return out.reshape(data.shape)
+
+
+def azimuthal_moveout(estimator: ShiftEstimator, data: Floats, centres: Floats) -> tuple[Floats, Floats]:
+    """For events at the samples ``centres[bin, event]`` of ``data[row, bin, sample]``, how far from flat they are.
+
+    Returns the ms from the earliest azimuth to the latest at the widest angle, and the significance of that.
+    """
+    shifts = estimator.measure(data, centres)
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        fit = fit_residual(estimator, shifts.shift, shifts.weight, estimator.rings.lever[0])
+        (cos, sin), ((cc, cs), (_, ss)) = fit.ellipse.transpose(2, 0, 1), fit.scatter.transpose(2, 3, 0, 1)
+        explained = (cos * cos * ss - 2 * cos * sin * cs + sin * sin * cc) / (cc * ss - cs * cs)
+        return 2 * np.hypot(cos, sin) * fit.widest, paired_significance(explained, 2.0, fit.freedom, fit.freedom)
 
 
 def _trend(level: Floats, weight: Floats, lever: Floats) -> Floats:

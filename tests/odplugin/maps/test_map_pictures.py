@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from cmcrameri import cm
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 
@@ -12,7 +11,7 @@ from odplugin.formats.wells import WellPath
 from odplugin.maps.canvas import BLANK
 from odplugin.maps.comparison import agreement, combined_sheet
 from odplugin.maps.extract import Sheet
-from odplugin.maps.fracture_map import INTENSITY, dominant_strike, fracture_map, rose, strike_bars, strike_map
+from odplugin.maps.fracture_map import INTENSITY, STRIKE, dominant_strike, fracture_map, rose, strike_bars, strike_map
 from odplugin.volumes.bins import Bins
 
 SHAPE = (6, 11)
@@ -89,8 +88,13 @@ def test_the_strike_map_shows_doubt_where_it_is(shape):
         shape, 30, True, significance=significance, confidence=confidence, intensity=1 + hole, strike=70 + hole
     )
     found = colours_at(strike_map(made, "a", []), *(place(*c, 30, True) for c in [(4, 1), (1, 4), (2, 5), (3, 1)]))
-    full = np.array(cm.romaO(70 / 180)[:3])
-    np.testing.assert_allclose(found, [full, (1, 1, 1), 0.6 + 0.4 * full, to_rgb(BLANK)], atol=0.02)
+    full = np.array(STRIKE(70 / 180)[:3])
+    np.testing.assert_allclose(found, [full, (1, 1, 1), 0.65 + 0.35 * full, to_rgb(BLANK)], atol=0.02)
+
+
+def test_no_sure_strike_is_as_pale_as_any_doubtful_one():
+    light = STRIKE(np.linspace(0, 1, 181))[:, :3] @ [0.3, 0.59, 0.11]
+    assert light.max() + 0.1 < 0.65 + 0.35 * light.min()
 
 
 def test_bars_fade_and_vanish():

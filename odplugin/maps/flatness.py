@@ -1,0 +1,55 @@
+"""Looks for moveout under a map that was made from amplitudes, since it can turn the strike by 90°."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.moveout.flatten import azimuthal_moveout
+from azifrac.moveout.shifts import ShiftEstimator
+from odplugin.formats.segy.index import bin_keys
+from odplugin.maps.extract import SIGNIFICANT, Result, Sheet
+from odplugin.maps.stacks import SourceStacks
+from odplugin.reporting import Reporter
+from odplugin.wording import quoted
+
+#: On the flank of a 30 Hz wavelet, this many ms between azimuths changes the amplitude by a fifth of the peak.
+HARMFUL = 1.0
+
+#: The share of the bins tried that must show so much, beyond doubt, and the fewest such bins.
+_SHARE, _FEWEST = 0.3, 3
+_MOST_TRIED = 64
+
+
+def with_flatness_checked(sheet: Sheet, reporter: Reporter) -> Sheet:
+    """The sheet, with a warning if its stacks were not flattened and should have been."""
+    result = sheet.result
+    if not result or result.sampling.depth or result.settings.get("flatten") != "no" or not sheet.significant.any():
+        return sheet
+    with suppress(InputError):  # the stacks are out of reach, as the section says
+        if moveout := _moveout(sheet, result):
+            reporter.note(
+                f"The reflection under {quoted(sheet.label)} is not flat: far angles differ by {moveout:.1f} ms with "
+                "azimuth. That reads as strong anisotropy, and can turn the strike by 90°. Run it again with "
+                "--set flatten=yes."
+            )
+            return replace(sheet, warning="Not flattened: the strike may be 90° wrong")
+    return sheet
+
+
+def _moveout(sheet: Sheet, result: Result) -> float:
+    """The usual harmful moveout in ms along the inline with the most significant bins, or 0 if there is little."""
+    stacks = SourceStacks(result)
+    rows = stacks.rows_in_use()
+    estimator = ShiftEstimator(stacks.layout.select(rows), np.arange(rows.size), result.sampling.step)
+    if estimator.spare_stacks < 1:
+        return 0.0
+    (inlines, crosslines), line = sheet.tile.lines(), sheet.significant.sum(axis=1).argmax()
+    tried = np.flatnonzero(sheet.significant[line])
+    tried = tried[:: -(-tried.size // _MOST_TRIED)]
+    data, sampling = stacks.read(rows, bin_keys(inlines[line], crosslines[tried]))
+    times = np.column_stack([surface[line, tried] for surface in (sheet.top, sheet.base) if surface is not None])
+    size, significance = azimuthal_moveout(estimator, data, (times - sampling.start) / sampling.step)
+    harmful = (size >= HARMFUL) & (significance >= SIGNIFICANT)
+    return float(np.median(size[harmful])) if harmful.sum(axis=0).max() >= max(_SHARE * tried.size, _FEWEST) else 0.0
