@@ -2,9 +2,10 @@
 
 import logging
 import pickle
+import sys
 import threading
 from collections.abc import Generator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -23,6 +24,8 @@ from odplugin.wording import quoted
 _BLOCKS_PER_TASK, _TASKS_AHEAD = 16, 2000
 #: Seconds for which a scheduler may fail to answer.
 PATIENCE = 10
+#: Seconds between counts of the workers.
+_ROLL_CALL = 3.0
 
 _open: dict[str, Computation] = {}
 _opening = threading.Lock()
@@ -49,15 +52,27 @@ def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
+        raise InputError(
+            f'--scheduler needs Dask. Install it with: "{sys.executable}" -m pip install "dask[distributed]"'
+        ) from None
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)  # we report each failure ourselves, once
+    client = Future[Any]()
+
+    def attempt() -> None:
+        try:
+            client.set_result(Client(address, timeout=PATIENCE, set_as_default=False))
+        except Exception as error:
+            client.set_exception(error)
+
+    # Dask's own time limit ends once the port is open, and the dashboard's port then keeps it waiting for ever.
+    threading.Thread(target=attempt, daemon=True).start()
     try:
-        return Client(address, timeout=PATIENCE, set_as_default=False)
+        return client.result(2 * PATIENCE)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {quoted(address)} ({error}). Start one with dask scheduler, and give the "
-            "address that it prints."
+            f"No Dask scheduler answers at {quoted(address)} ({str(error) or 'something else listens there'}). Start "
+            'one with dask scheduler, and give the address that it prints after "Scheduler at".'
         ) from None
 
 
@@ -73,10 +88,11 @@ def on_cluster(client: Any, recipe: Recipe, blocks: Sequence[int], reporter: Rep
     def submit(count: int) -> list[Any]:
         return [client.submit(_fill, run, packed, b, key=f"azifrac-{run}-{b[0]}") for b in islice(batches, count)]
 
-    running = as_completed(loop=client.loop)
+    running, over = as_completed(loop=client.loop), threading.Event()
     try:
-        if not client.nthreads():
+        if not (manned := bool(client.nthreads())):
             reporter.note("The cluster has no workers yet. Waiting for one.")
+        threading.Thread(target=_watch, args=(client, manned, over, reporter), daemon=True).start()
         running.update(submit(_TASKS_AHEAD))
         for future in running:
             yield from map(Done._make, future.result())
@@ -92,10 +108,21 @@ def on_cluster(client: Any, recipe: Recipe, blocks: Sequence[int], reporter: Rep
             raise InputError("The Dask scheduler was lost. Start it, and give the same command again.") from None
         raise
     finally:
+        over.set()
         if client.status == "running":
             with suppress(Exception):
                 client.cancel(list(running.futures))
                 client.run(_forget, run, on_error="ignore")
+
+
+def _watch(client: Any, manned: bool, over: threading.Event, reporter: Reporter) -> None:
+    """Say so if the last worker goes, as at the end of a batch job's time."""
+    with suppress(Exception):  # a lost scheduler is reported by the run
+        while not over.wait(_ROLL_CALL):
+            if client.nthreads():
+                manned = True
+            elif manned:
+                reporter.note("The cluster has lost all its workers. Waiting for another.")
 
 
 def _fill(run: str, packed: bytes, blocks: Sequence[int]) -> list[tuple[Any, ...]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from azifrac import InputError
+from odplugin.formats.atomic import UNFINISHED
 from odplugin.formats.text import read_text
 from odplugin.formats.versions import FORMATS, check_format
 from odplugin.version import VERSION
@@ -22,7 +23,9 @@ def read_record(folder: Path) -> dict[str, Any]:
     """The record of a finished run."""
     path = folder / RECORD
     if not path.is_file():
-        raise InputError(f"{folder} holds no {RECORD}, so no finished run. Give a folder that azifrac run wrote.")
+        begun = (folder / UNFINISHED).is_dir()
+        mend = "Give its azifrac run command again to finish it" if begun else "Give a folder that azifrac run wrote"
+        raise InputError(f"{folder} holds no {RECORD}, so no finished run. {mend}.")
     text = read_text(path, "a run record")
     try:
         record = json.loads(text)

@@ -71,9 +71,14 @@ def run(
                     journal.done.clear()
             folder.discard_strays()
             _start(computation, journal, settings, reporter)
-            if client:
-                _fill_on_cluster(client, _recipe(computation, table, settings, folder), computation, journal, reporter)
-            _fill(computation, journal, reporter, lambda blocks: _locally(computation, blocks))
+            try:
+                if client:
+                    recipe = _recipe(computation, table, settings, folder)
+                    _fill_on_cluster(client, recipe, computation, journal, reporter)
+                _fill(computation, journal, reporter, lambda blocks: _locally(computation, blocks))
+            except KeyboardInterrupt:
+                reporter.note("Stopped. Give the same command to go on from here.")
+                raise
             counts = np.sum([done.undefined for done in journal.done.values()], axis=0).tolist()
             record = _record(computation, table, settings, dict(zip(outputs, counts, strict=True)), notes)
             folder.write_text(RECORD, format_record(record))

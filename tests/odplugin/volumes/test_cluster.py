@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,6 +15,7 @@ from importlib.util import find_spec
 
 import pytest
 
+from odplugin.cli.console import ConsoleReporter
 from odplugin.engine import tiling
 from odplugin.volumes import cluster
 from odplugin.volumes.computation import Computation
@@ -173,7 +175,9 @@ def test_what_a_worker_refuses_is_one_message(dask, job, monkeypatch, change, ex
 def test_an_interrupted_run_resumes_on_the_cluster(dask, job, out, monkeypatch):
     only_on_workers(monkeypatch)
     after_blocks(monkeypatch, 3, lambda *_: signal.raise_signal(signal.SIGINT))
-    assert cli(*job[0], "--scheduler", dask.address).code == 130
+    stopped = cli(*job[0], "--scheduler", dask.address)
+    assert (stopped.code, "Give the same command" in stopped.err) == (130, True)
+    assert "again to finish it" in refused("map", out, "--top", 500, "--out", "maps")
     assert "Resuming: 3 of 12 blocks" in succeeds(*job[0], "--scheduler", dask.address).err
     assert snapshot(out) == job[1]
 
@@ -214,6 +218,39 @@ def test_no_scheduler(survey, out, monkeypatch):
         placeholder.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{placeholder.getsockname()[1]}"
     assert "No Dask scheduler answers" in refused("run", "ruger", survey.table, "--out", out, "--scheduler", address)
+
+
+@with_dask
+def test_a_port_that_is_open_and_says_nothing(survey, out):
+    script = "import sys; from odplugin.volumes import cluster; from odplugin.cli.main import main; "
+    script += "cluster.PATIENCE = 0.5; main(sys.argv[1:])"
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        command = [sys.executable, "-c", script, "run", "ruger", survey.table, "--out", out, "--scheduler", address]
+        ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=False)
+    assert ended.returncode == 1
+    assert ended.stderr.startswith("Error: No Dask scheduler answers")
+    assert ended.stderr.count("\n") == 1
+
+
+@with_dask
+def test_the_run_says_that_it_waits_when_its_last_worker_goes(job, out, monkeypatch, tmp_path_factory):
+    def show(_, text):
+        if "lost all its workers" in text:
+            dask.start("worker", dask.address, "--nthreads", "1", "--no-nanny")
+
+    monkeypatch.setattr(cluster, "_ROLL_CALL", 0.1)
+    monkeypatch.setattr(ConsoleReporter, "show", show)
+    with started(tmp_path_factory.mktemp("deserted"), workers=1) as dask:
+        after_blocks(monkeypatch, 3, lambda *_: dask.processes[1].kill())
+        deadline = threading.Timer(PATIENCE, dask.processes[0].kill)
+        deadline.start()
+        try:
+            succeeds(*job[0], "--scheduler", dask.address)
+        finally:
+            deadline.cancel()
+        assert len(dask.processes) == 3
+    assert snapshot(out) == job[1]
 
 
 def test_without_dask_the_message_says_how_to_get_it(survey, out, monkeypatch):
