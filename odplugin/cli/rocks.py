@@ -60,11 +60,15 @@ def rock(
         out = (out or Path("rock.toml")).with_suffix(".toml")
         texts[out.name] = format_rock_file(rocks, remark)
     expected, picture = expected_response(rocks), out.with_suffix(".png")
-    with OutputFolder(out.parent, [picture.name, *texts], overwrite, [path]) as folder:
-        draw_response(expected).savefig(folder.draft(picture.name), format="png", dpi=110)
-        for name, text in texts.items():
-            folder.write_text(name, text)
-    for line in (*describe_response(expected), f"Wrote {f'{out} and ' if texts else ''}{picture}"):
+    if picture.exists() and not (texts or overwrite):
+        outcome = f"{picture} exists, so it is not drawn again. Give another --out, or add --overwrite."
+    else:
+        with OutputFolder(out.parent, [picture.name, *texts], overwrite, [path]) as folder:
+            draw_response(expected).savefig(folder.draft(picture.name), format="png", dpi=110)
+            for name, text in texts.items():
+                folder.write_text(name, text)
+        outcome = f"Wrote {f'{out} and ' if texts else ''}{picture}"
+    for line in (*describe_response(expected), outcome):
         say(line)
 
 

@@ -60,7 +60,10 @@ def read_stacks_table(path: Path) -> StacksTable:
     elif path.is_dir():
         raise InputError(f"{path} is a folder that holds no stacks.csv. Give the stacks table itself.")
     if path.suffix.lower() in (".sgy", ".segy"):
-        raise InputError(f"{path} is one stack. Give a table of all of them, with the columns file,azimuth,angle.")
+        raise InputError(
+            f"{path} is one stack. Give a table of all of them, with the columns file,azimuth,angle. "
+            "If it holds gathers, azifrac stack makes the stacks and their table."
+        )
     table = Table(path, "a stacks table", _COLUMNS, most_rows=MAX_STACKS)
     source = next((name for name in ("file", "cube") if name in table.positions), None)
     if source is None:

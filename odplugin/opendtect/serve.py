@@ -131,7 +131,7 @@ def serve(source: BinaryIO, sink: BinaryIO) -> int:
         log(f"{_describe(error)} The output is undefined.")
         return EXPLAINED
     for position in read_positions(source, survey):
-        send(sink, bridge.answer(position).data.cast("B"))
+        send(sink, bridge.answer(position).reshape(-1).view(np.uint8))
     return 0
 
 

@@ -193,6 +193,11 @@ def test_public_files_can_be_inspected(name):
     assert "Amplitudes:" in succeeds("inspect", shared(f"files/segy/{name}.sgy")).out
 
 
+def test_a_text_file_is_not_blamed_on_its_sample_format(tmp_path):
+    (tmp_path / "top.dat").write_text("101 201 1020.0\n" * 1000)
+    assert "it has text" in refused("inspect", tmp_path / "top.dat")
+
+
 def test_an_export_from_opendtect_is_read():
     report = succeeds("inspect", shared("opendtect/segy/cube001.sgy")).out
     assert "200 samples from 400 to 1196 ms, every 4 ms" in report

@@ -93,7 +93,11 @@ def test_a_rock_file_is_previewed_and_left_alone(tmp_path):
     before = (path := rock_file(ROCKS["soft VTI shale"], tmp_path)).read_bytes()
     assert "the reservoir is soft" in succeeds("rock", path).out
     assert path.read_bytes() == before
-    assert "--overwrite" in refused("rock", path)
+    path.with_suffix(".png").write_bytes(b"mine")
+    again = succeeds("rock", path).out
+    assert "the reservoir is soft" in again
+    assert "--overwrite" in again
+    assert path.with_suffix(".png").read_bytes() == b"mine"
 
 
 def test_the_picture_shows_exact_reflectivity_from_the_strike():
