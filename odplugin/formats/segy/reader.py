@@ -169,7 +169,7 @@ class SegyFile:
             if code in SAMPLE_FORMATS:
                 return order, code
         if b"\0" not in head[3200:]:
-            raise InputError(f"{self.path} is not SEG-Y: it has text where the binary header would be.")
+            raise InputError(f"{self.path} is not SEG-Y that can be read: it has text in place of a binary header.")
         raise InputError(
             f"{self.path} is not SEG-Y that can be read: its sample format (bytes 3225-3226) is "
             f"{min(codes.values())}. Export it again with IEEE or IBM floating-point samples."
