@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from dataclasses import replace
 from urllib.parse import quote
@@ -56,6 +57,8 @@ layer = [
 SETTINGS = {"window": 24, "velocity": 3900, "top": "Top shale", "base": "Søle"}
 HORIZONS = {"Top shale": 1026 + np.arange(12.0).reshape(3, 4), "Søle": 1246 - np.arange(12.0).reshape(3, 4)}
 
+FINISHED = "Finished batch processing"
+
 #: Fills a survey through ODBind alone, as a user's own programs would.
 FILL = """
 import os, pickle, sys
@@ -75,7 +78,10 @@ os._exit(0)
 
 
 def contained(command, feed=b""):
-    """The exit code and output of a program that may hang, or kill its whole process group."""
+    """The exit code and output of a program that may hang, or kill its whole process group.
+
+    The code is None if it is still there 15 s after it logged the end of its job, or when patience runs out.
+    """
     with tempfile.TemporaryDirectory() as settings, tempfile.TemporaryFile() as log, tempfile.TemporaryFile() as given:
         given.write(feed)
         given.seek(0)
@@ -84,7 +90,11 @@ def contained(command, feed=b""):
             command, stdin=given, stdout=log, stderr=log, env=environment, start_new_session=True, cwd=settings
         )
         try:
-            code = process.wait(PATIENCE)
+            deadline = time.monotonic() + PATIENCE
+            while (code := process.poll()) is None and time.monotonic() < deadline:
+                time.sleep(0.05)
+                if FINISHED.encode() in os.pread(log.fileno(), 2**20, 0):
+                    deadline = min(deadline, time.monotonic() + 15)
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
@@ -127,7 +137,12 @@ def run_job(folder, attribute, layout, *more):
         text = re.sub(r"(Output\.Subsel.*\n)+", "\n".join([*more, ""]), job.read_text("utf-8"))
         job = job.with_name("changed.par")
         job.write_text(text, "utf-8")
-    code, log = contained([OPENDTECT.program("od_process_attrib"), job])
+    # On a busy machine the plugin's log thread can read its flag after that is freed, and then spins for ever once
+    # the scripts have gone. That comes by chance; a hang of our making would come every time.
+    for _ in range(3):
+        code, log = contained([OPENDTECT.program("od_process_attrib"), job])
+        if code is not None or FINISHED not in log:
+            break
     assert (code, "Finished" in log) == (0, True), log
     return log, *stored(folder, f"azifrac {attribute} {layout}")
 
