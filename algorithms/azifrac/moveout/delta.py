@@ -19,10 +19,20 @@ from azifrac.amplitude.axis import fit_axis
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.resolver import PRIOR_LOG_ODDS, choose_strike
 from azifrac.arrays import Core, Floats, Integers
-from azifrac.fitting.statistics import paired_significance, student_factor
-from azifrac.moveout.residual import fit_residual
+from azifrac.fitting.statistics import student_factor
+from azifrac.moveout.residual import ellipse_significance, fit_residual
 from azifrac.moveout.shifts import ShiftEstimator, Shifts
-from azifrac.moveout.stripping import DOUBT, MEAN, PARTS, SCATTER, Events, layer_between, sliding_layers
+from azifrac.moveout.stripping import (
+    DOUBT,
+    FREEDOM,
+    MEAN,
+    MISFIT,
+    PARTS,
+    SCATTER,
+    Events,
+    layer_between,
+    sliding_layers,
+)
 from azifrac.surfaces import Surface
 from azifrac.velocity import VelocityField, VelocityFunctions, tangent_squared
 
@@ -152,11 +162,10 @@ class DeltaInversion:
     def _describe(self, layer: Floats) -> dict[str, Floats]:
         """Step 5, with the error bars."""
         shape, layer = layer.shape[1:], np.ascontiguousarray(layer).reshape(len(layer), -1)
-        mean, (cos, sin), freedom, misfit = layer[MEAN], layer[PARTS], layer[-2], layer[-1]
+        mean, (cos, sin), freedom, misfit = layer[MEAN], layer[PARTS], layer[FREEDOM], layer[MISFIT]
         cc, cs, ss = layer[SCATTER]
         size = np.sqrt(cos * cos + sin * sin)
-        explained = (cos * cos * ss - 2 * cos * sin * cs + sin * sin * cc) / (cc * ss - cs * cs)
-        significance = paired_significance(explained, 2.0, freedom, freedom)
+        significance = ellipse_significance(cos, sin, cc, cs, ss, freedom)
         one, covariance = np.ones(size.shape), np.array([[cc, cs], [cs, ss]])
         fast, error = fit_axis(Evidence(layer[PARTS], covariance, one, one, one, freedom, significance, size > 0))
 

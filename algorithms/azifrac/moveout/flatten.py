@@ -4,9 +4,8 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiled import kernel
-from azifrac.fitting.statistics import paired_significance
 from azifrac.interpolation import PHASES, SINC, value_at
-from azifrac.moveout.residual import fit_residual
+from azifrac.moveout.residual import ellipse_significance, fit_residual
 from azifrac.moveout.shifts import LARGEST_SHIFT, ShiftEstimator
 
 
@@ -49,8 +48,7 @@ def azimuthal_moveout(estimator: ShiftEstimator, data: Floats, centres: Floats) 
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         fit = fit_residual(estimator, shifts.shift, shifts.weight, estimator.rings.lever[0])
         (cos, sin), ((cc, cs), (_, ss)) = fit.ellipse.transpose(2, 0, 1), fit.scatter.transpose(2, 3, 0, 1)
-        explained = (cos * cos * ss - 2 * cos * sin * cs + sin * sin * cc) / (cc * ss - cs * cs)
-        return 2 * np.hypot(cos, sin) * fit.widest, paired_significance(explained, 2.0, fit.freedom, fit.freedom)
+        return 2 * np.hypot(cos, sin) * fit.widest, ellipse_significance(cos, sin, cc, cs, ss, fit.freedom)
 
 
 def _trend(level: Floats, weight: Floats, lever: Floats) -> Floats:

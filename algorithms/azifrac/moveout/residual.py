@@ -16,6 +16,7 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiled import inlined, kernel, subroutine
+from azifrac.fitting.statistics import paired_significance
 from azifrac.fitting.sweep import entry, invert
 from azifrac.lanes import LANES, Lanes, at_least, at_most, load, room, spread, sqrt, store, where
 from azifrac.moveout.shifts import ShiftEstimator
@@ -65,26 +66,28 @@ class _Work(NamedTuple):
 
 def fit_residual(estimator: ShiftEstimator, values: Floats, weight: Floats, xi: Floats) -> Residual:
     """Fit ``values[..., stack]``, in ms, where ``xi`` is ξ for each."""
-    shape = weight.shape
-    values, weight, xi = (
-        np.ascontiguousarray(part if part.shape == shape else np.broadcast_to(part, shape), float).reshape(
-            -1, shape[-1]
-        )
-        for part in (values, weight, xi)
-    )
-    found, by_stack, worst = _fit(values, weight, xi, estimator.harmonics, estimator.rings.edges)
+    shape, harmonics, edges = weight.shape, estimator.harmonics, estimator.rings.edges
+    given = np.empty((3, *shape))
+    given[0], given[1], given[2] = values, weight, xi
+    given = given.reshape(3, -1, shape[-1])
+    given[1, ~np.isfinite(given[0] + given[2])] = 0.0
+    given[~np.isfinite(given)] = 0.0
+    found, by_stack, worst = _fit(given, harmonics, edges)
     doubtful = np.flatnonzero((worst > _SKIP_MS) & (found[_FREEDOM] >= _SPARE_TO_JUDGE))
     if doubtful.size:
-        values, xi = values[doubtful], xi[doubtful]
-        weight = np.where(np.isfinite(values + weight[doubtful] + xi), weight[doubtful], 0.0)
-        weight[_skipped(by_stack[0][:, doubtful], weight.T, found[_FREEDOM, doubtful]).T] *= -1
-        found[:, doubtful], by_stack[..., doubtful], _ = _fit(
-            values, weight, xi, estimator.harmonics, estimator.rings.edges
-        )
+        again = given.take(doubtful, axis=1)
+        again[1, _skipped(by_stack[0][:, doubtful], again[1].T, found[_FREEDOM, doubtful]).T] *= -1
+        found[:, doubtful], by_stack[..., doubtful], _ = _fit(again, harmonics, edges)
     found = found.T.reshape(*shape[:-1], -1)
     scatter, doubt = (found[..., at : at + 4].reshape(*shape[:-1], 2, 2) for at in (_SCATTER, _DOUBT))
     freedom, misfit, widest = (found[..., row] for row in (_FREEDOM, _MISFIT, _WIDEST))
     return Residual(found[..., :2], scatter, doubt, freedom, misfit, widest, by_stack[1].T.reshape(shape))
+
+
+def ellipse_significance(cos: Floats, sin: Floats, cc: Floats, cs: Floats, ss: Floats, freedom: Floats) -> Floats:
+    """Of an ellipse with these factors of cos 2φ and sin 2φ, and this covariance of theirs."""
+    explained = (cos * cos * ss - 2 * cos * sin * cs + sin * sin * cc) / (cc * ss - cs * cs)
+    return paired_significance(explained, 2.0, freedom, freedom)
 
 
 def _skipped(residual: Floats, weight: Floats, freedom: Floats) -> Booleans:
@@ -95,29 +98,21 @@ def _skipped(residual: Floats, weight: Floats, freedom: Floats) -> Booleans:
 
 
 @kernel
-def _fit(
-    values: Floats, weight: Floats, xi: Floats, harmonics: Floats, edges: Integers
-) -> tuple[Floats, Floats, Floats]:
-    """From ``[window, stack]``, the results by window, the residuals and the fit by stack, and the largest residual.
+def _fit(measured: Floats, harmonics: Floats, edges: Integers) -> tuple[Floats, Floats, Floats]:
+    """From values, weights and ξ ``[3, window, stack]``: the results, the residuals and the fit, and the worst one.
 
     A stack of negative weight is left out, but still counts when the widest is sought.
     """
-    windows, stacks = weight.shape
+    _, windows, stacks = measured.shape
     found, by_stack, worst = np.empty((_WIDEST + 1, windows)), np.empty((2, stacks, windows)), np.empty(windows)
-    given, rows, centred, products = (
-        room(3 * stacks).reshape(3, stacks, LANES),
-        room(7 * stacks),
-        room(7 * stacks),
-        room(28),
-    )
+    given = room(3 * stacks).reshape(3, stacks, LANES)
+    rows, centred, products = room(7 * stacks), room(7 * stacks), room(28)
     work = _Work(room(6), room(6), room(21), room(36), room(6), np.zeros(6))
     for at in range(0, windows, LANES):
         for lane in range(min(LANES, windows - at)):
             for k in range(stacks):
-                value, trust, reach = values[at + lane, k], weight[at + lane, k], xi[at + lane, k]
-                sound = abs(value + trust + reach) < np.inf
-                given[0, k, lane], given[1, k, lane] = (value, trust) if sound else (0.0, 0.0)
-                given[2, k, lane] = reach if abs(reach) < np.inf else 0.0
+                for row in range(3):
+                    given[row, k, lane] = measured[row, at + lane, k]
         widest = _design(given, harmonics, rows)
         spare = _normal_equations(given, edges, rows, centred, products)
 
