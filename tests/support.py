@@ -29,6 +29,18 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 #: Seconds after which a child process counts as hung. It allows for compiling the kernels.
 PATIENCE = 300
 
+#: A model file whose stacks have moveout.
+FRACTURED_LAYER = """
+survey = {inlines = [1, 3], crosslines = [1, 4], time = [900, 1400], sample_step = 2}
+stacks = {sectors = 8, angles = [7.5, 12.5, 17.5, 22.5, 27.5, 32.5]}
+seismic = {wavelet = "ricker:30", moveout = true, noise = 0.002, seed = 1}
+layer = [
+  {vp = 4000, vs = 2350, density = 2550},
+  {vp = 3500, vs = 2050, density = 2420, top = 1030, fluid = "wet", crack_density = 0.08, strike = [[20, 70], [5, 99]]},
+  {vp = 4000, vs = 2350, density = 2550, top = 1240},
+]
+"""
+
 SMALL = grid_layout(4, [10, 25])
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")

@@ -5,18 +5,9 @@ import shutil
 import pytest
 
 from odplugin.maps import report
-from support import succeeds
+from support import FRACTURED_LAYER, succeeds
 
-MODEL = """
-survey = {inlines = [1, 2], crosslines = [1, 8], time = [900, 1400], sample_step = 4}
-stacks = {sectors = 8, angles = [7.5, 12.5, 17.5, 22.5, 27.5, 32.5]}
-seismic = {wavelet = "ricker:30", moveout = true, noise = 0.002, seed = 1}
-layer = [
-  {vp = 4000, vs = 2350, density = 2550},
-  {vp = 3500, vs = 2050, density = 2420, top = 1032, fluid = "wet", crack_density = 0.08, strike = 60},
-  {vp = 4000, vs = 2350, density = 2550, top = 1240},
-]
-"""
+MODEL = FRACTURED_LAYER.replace("crosslines = [1, 4]", "crosslines = [1, 8]").replace("step = 2", "step = 4")
 
 
 @pytest.fixture

@@ -23,6 +23,7 @@ from odplugin.formats.stacks import read_stacks_table, stack_names
 from odplugin.opendtect.binding import Binding, read_named_well
 from odplugin.opendtect.installation import find_installation
 from support import (
+    FRACTURED_LAYER,
     PATIENCE,
     Survey,
     assert_same,
@@ -44,16 +45,6 @@ pytestmark = pytest.mark.skipif(
     reason="needs OpendTect with the External Attribute plugin, on Linux: set DTECT_APPL to its folder",
 )
 
-MODEL = """
-survey = {inlines = [1, 3], crosslines = [1, 4], time = [900, 1400], sample_step = 2}
-stacks = {sectors = 8, angles = [7.5, 12.5, 17.5, 22.5, 27.5, 32.5]}
-seismic = {wavelet = "ricker:30", moveout = true, noise = 0.002, seed = 1}
-layer = [
-  {vp = 4000, vs = 2350, density = 2550},
-  {vp = 3500, vs = 2050, density = 2420, top = 1030, fluid = "wet", crack_density = 0.08, strike = [[20, 70], [5, 99]]},
-  {vp = 4000, vs = 2350, density = 2550, top = 1240},
-]
-"""
 SETTINGS = {"window": 24, "velocity": 3900, "top": "Top shale", "base": "Søle"}
 HORIZONS = {"Top shale": 1026 + np.arange(12.0).reshape(3, 4), "Søle": 1246 - np.arange(12.0).reshape(3, 4)}
 
@@ -159,7 +150,7 @@ class Site:
     """A survey sampled at 4 ms, with the same 48 stacks in several forms."""
 
     def __init__(self, root):
-        (root / "model.toml").write_text(MODEL)
+        (root / "model.toml").write_text(FRACTURED_LAYER)
         succeeds("model", root / "model.toml", "--out", root / "model")
         table = read_stacks_table(root / "model")
         data, names = np.array([read_cube(path) for path in table.files()]), stack_names(table.layout)
