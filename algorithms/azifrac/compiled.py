@@ -5,8 +5,9 @@ import os
 import re
 import stat
 import tempfile
+import uuid
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -24,22 +25,19 @@ _OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use, and keep the machine code for later processes.
 
-    numba stores it beside the source or in the home folder. OpendTect gives its scripts no home, and
-    a shared installation is read-only, so the next choice is a private temporary folder, and the
-    last is to compile in each process.
+    It is kept in the first of :func:`_cache_folders` that can be written. With none, each process compiles.
     """
     # numba notices changes only in a kernel's own file, but builds in the kernels and constants of others.
     function.__qualname__ += f"_{_source_stamp()}"
-    with suppress(RuntimeError):
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    previous = numba.config.CACHE_DIR
-    try:
-        numba.config.CACHE_DIR = str(_private_folder())
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except (RuntimeError, OSError):
-        return numba.njit(**_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
+    beside, chosen = Path(function.__code__.co_filename).with_name("__pycache__"), numba.config.CACHE_DIR
+    if folder := next(filter(_is_writable, _cache_folders(chosen, beside)), None):
+        try:
+            numba.config.CACHE_DIR = "" if folder == beside else str(folder)
+            with suppress(RuntimeError):
+                return numba.njit(cache=True, **_OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = chosen
+    return numba.njit(**_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
@@ -58,6 +56,32 @@ def _source_stamp() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     built_in = (text for text in sources if re.search(rb"azifrac.compiled import|from numba", text))
     return f"{zlib.crc32(b''.join(built_in)):08x}"
+
+
+def _cache_folders(chosen: str, beside: Path) -> Iterator[Path]:
+    """A shared installation is read-only, and OpendTect gives its scripts no home."""
+    if chosen:
+        yield Path(chosen)
+    yield beside
+    own = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    if os.path.isabs(own):
+        yield Path(own) / "azifrac-kernels"
+    with suppress(OSError):
+        yield _private_folder()
+
+
+@cache
+def _is_writable(folder: Path) -> bool:
+    """numba's own probe makes a temporary file, which Python 3.11 on Windows tries two thousand million times."""
+    probe = folder / f"probe-{uuid.uuid4().hex}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe.touch()
+    except OSError:
+        return False
+    with suppress(OSError):
+        probe.unlink()
+    return True
 
 
 def _private_folder() -> Path:

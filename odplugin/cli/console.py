@@ -1,11 +1,33 @@
 """What the command line shows. Nothing here is read as markup, so users' text stays text."""
 
+import codecs
+import io
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from odplugin.reporting import Advance, Reporter
 from odplugin.wording import printable
+
+_SPELLED = {"δ": "delta", "θ": "theta", "φ": "phi", "°": " deg", "²": "^2", "±": "+/-", "×": "x", "…": "...", "ü": "ue"}
+
+
+def prepare_streams() -> None:
+    """Windows gives a file or a pipe a code page that has no Greek, and seldom the letters of every path."""
+    codecs.register_error("azifrac-spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            redirected = sys.platform == "win32" and not stream.isatty() and not os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding="utf-8" if redirected else stream.encoding, errors="azifrac-spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Letters that an encoding lacks, as words where they have one."""
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(
+        _SPELLED.get(letter) or ascii(letter)[1:-1] for letter in error.object[error.start : error.end]
+    ), error.end
 
 
 def say(text: str = "") -> None:

@@ -1,7 +1,6 @@
 """The ``azifrac`` command: its sub-commands, and how any failure ends."""
 
 import errno
-import io
 import os
 import sys
 from typing import Annotated, Any
@@ -10,7 +9,7 @@ import typer
 
 from azifrac import InputError
 from odplugin.cli import gathers, maps, opendtect, reference, rocks, synthetic, volumes
-from odplugin.cli.console import complain, say
+from odplugin.cli.console import complain, prepare_streams, say
 from odplugin.version import VERSION
 
 _PLAIN: dict[str, Any] = {
@@ -60,9 +59,7 @@ def _top(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A failure ends in one message and a non-zero exit, never in a traceback."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows code page has no Greek
+    prepare_streams()
     try:
         app(arguments, prog_name="azifrac")
     except Exception as error:

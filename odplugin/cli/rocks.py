@@ -10,7 +10,7 @@ from azifrac.amplitude.priors import RockPair
 from odplugin.cli import options
 from odplugin.cli.console import ConsoleReporter, say
 from odplugin.formats.arguments import parse_range, split_assignments
-from odplugin.formats.atomic import OutputFolder
+from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.rock import format_rock_file, read_rock_file
 from odplugin.opendtect.binding import read_named_well
 from odplugin.opendtect.survey import Survey

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -15,8 +15,9 @@ from azifrac.layout import MAX_STACKS
 from azifrac.velocity import VelocityField
 from odplugin.contract import Setting
 from odplugin.engine.setting_files import Surroundings, named_file, read_setting
-from odplugin.formats.atomic import OutputFolder
 from odplugin.formats.numbers import Range, parse_quantity
+from odplugin.formats.output_folder import OutputFolder
+from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.formats.stacks import format_stacks_table, stack_names
 from odplugin.gathers.geometry import Acquisition
@@ -82,9 +83,9 @@ def read_velocity(text: str, gathers: Gathers) -> VelocityField:
 
 
 def make_stacks(
-    order: Order, prepare: Callable[[Gathers, VelocityField | None, range], Maker], reporter: Reporter
+    order: Order, choices: object, prepare: Callable[[Gathers, VelocityField | None, range], Maker], reporter: Reporter
 ) -> int:
-    """Returns the number of bins written."""
+    """Returns the number of bins written. ``choices`` are all that the maker takes beyond the order."""
     paths, layout = gather_files(order.gathers), order.binning.layout()
     names = [f"{name}.sgy" for name in stack_names(layout)]
     named = named_file(VELOCITY, order.velocity, Path())
@@ -92,8 +93,13 @@ def make_stacks(
         paths = [path for path in paths if path.resolve() != named[0].resolve()] or paths
     if order.velocity and not (named and named[0].suffix.lower() in (".sgy", ".segy") and named[0].is_file()):
         read_setting(VELOCITY, order.velocity, Surroundings())  # so that a slip shows before the long scan
-    folder = OutputFolder(order.out, [*names, "stacks.csv"], order.overwrite, [*paths, *(named or ())[:1]])
+    inputs, task = [*paths, *(named or ())[:1]], (replace(order, workers=None), choices)
+    folder = OutputFolder(order.out, [*names, "stacks.csv"], order.overwrite, inputs, task=task)
     with folder, Gathers(paths, order.acquisition) as gathers:
+        if folder.finished:
+            reporter.note("The stacks that were kept from the last try are put in place.")
+            with SegyFile(folder.draft(names[0])) as kept:
+                return kept.trace_count
         samples = chosen_samples(gathers.sampling, order.time)
         gathers.index(reporter, folder.drafts)
         maker = prepare(gathers, read_velocity(order.velocity, gathers) if order.velocity else None, samples)

@@ -37,7 +37,7 @@ class Operator:
 def migrate_gathers(order: Order, operator: Operator, reporter: Reporter) -> tuple[int, int]:
     """Returns the number of bins written, and of samples summed."""
     counts: list[int] = []
-    bins = make_stacks(order, lambda *known: _Migrating(order, operator, counts, *known), reporter)
+    bins = make_stacks(order, operator, lambda *known: _Migrating(order, operator, counts, *known), reporter)
     return bins, sum(counts)
 
 

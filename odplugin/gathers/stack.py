@@ -34,7 +34,7 @@ def stack_gathers(order: Order, conditioning: Conditioning, reporter: Reporter) 
         raise InputError("Give --velocity, which turns offsets into angles, or --angle-header for angle gathers.")
     if conditioning.trim:
         reporter.note("Trim statics take out the azimuthal moveout, so do not run delta on these stacks.")
-    return make_stacks(order, lambda *known: _Stacking(order, conditioning, *known), reporter)
+    return make_stacks(order, conditioning, lambda *known: _Stacking(order, conditioning, *known), reporter)
 
 
 class _Stacking:

@@ -12,8 +12,8 @@ import numpy as np
 
 from azifrac import InputError
 from odplugin.engine import registry
-from odplugin.formats.atomic import OutputFolder
 from odplugin.formats.horizon_table import format_horizon
+from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.index import bin_keys
 from odplugin.formats.wells import WellPath
 from odplugin.maps import comparison, details

@@ -12,8 +12,8 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.axes import axis_difference
-from odplugin.formats.atomic import OutputFolder
 from odplugin.formats.horizon import read_horizon
+from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.wells import WellPath
 from odplugin.maps.extract import Extraction, Sheet, extract, open_results
 from odplugin.maps.report import Contents, write_report

@@ -17,8 +17,8 @@ from azifrac.synthetic.amplitudes import Interface
 from azifrac.synthetic.earth import Layer
 from azifrac.synthetic.traces import band_limited_noise, render_events
 from azifrac.synthetic.travel_times import Slab, corrected_times, slabs_of, velocity_functions
-from odplugin.formats.atomic import OutputFolder
 from odplugin.formats.horizon_table import format_horizon
+from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.rock import format_rock_file
 from odplugin.formats.segy.index import split_keys
 from odplugin.formats.segy.writer import SegyWriter
@@ -41,7 +41,8 @@ def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) ->
     names = [f"{name}.sgy" for name in stack_names(layout)] if layout else []
     if layout:
         texts["stacks.csv"] = format_stacks_table(names, layout)
-    folder = OutputFolder(out, [*names, *[GATHERS] * bool(model.geometry), _VELOCITY, *texts], overwrite, [model.path])
+    files = [*names, *[GATHERS] * bool(model.geometry), _VELOCITY, *texts]
+    folder = OutputFolder(out, files, overwrite, [model.path], task=texts)
     with at_place(model.path):
         writer = SegyWriter(model.sampling, len(model.bins), model.bins.reach)
     shots = GatherWriter(model) if model.geometry else None
@@ -63,6 +64,9 @@ def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) ->
     size = max(_BLOCK_VALUES // ((len(names) + 1) * model.sampling.count), 1)
     blocks = (np.arange(first, min(first + size, len(model.bins))) for first in range(0, len(model.bins), size))
     with folder:
+        if folder.finished:
+            reporter.note("The files that were kept from the last try are put in place.")
+            return
         writer.create(folder.draft(_VELOCITY), ["Synthetic RMS velocity in m/s"])
         for name in names:
             writer.create(folder.draft(name), [f"Synthetic stack {name}: azimuth and angle in degrees"])

@@ -8,7 +8,8 @@ from itertools import count
 from pathlib import Path
 
 from azifrac import InputError
-from odplugin.formats.atomic import lock, unlock, write_atomically
+from odplugin.formats.atomic import write_atomically
+from odplugin.formats.locks import lock, unlock
 from odplugin.opendtect.catalogue import Catalogue
 
 #: The folder that we keep in a survey.

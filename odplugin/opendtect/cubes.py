@@ -14,6 +14,7 @@ from azifrac import InputError
 from azifrac.arrays import Floats, Integers
 from azifrac.surfaces import Surface
 from odplugin.formats.footprint import Footprint
+from odplugin.formats.output_folder import stamp
 from odplugin.formats.segy.index import bin_keys, split_keys
 from odplugin.formats.stacks import StacksTable
 from odplugin.opendtect.binding import Binding, read_named_horizon
@@ -21,7 +22,6 @@ from odplugin.opendtect.inputs import footprint_of, match_inputs
 from odplugin.opendtect.survey import Cube, Survey
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Bins
-from odplugin.volumes.journal import stamp
 from odplugin.wording import quoted
 
 _PURPOSE = "Reading a survey's cubes"

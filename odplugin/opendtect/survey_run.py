@@ -9,7 +9,7 @@ from typing import Any
 
 from odplugin.engine import registry
 from odplugin.engine.prepared import choose_outputs
-from odplugin.formats.atomic import lock, unlock
+from odplugin.formats.locks import lock, unlock
 from odplugin.formats.stacks import read_stacks_table
 from odplugin.opendtect.changes import OWN_FOLDER
 from odplugin.opendtect.cubes import CubeSet

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from azifrac import InputError
-from odplugin.formats.atomic import JOURNAL, OutputFolder
+from odplugin.formats.output_folder import JOURNAL, OutputFolder
 from odplugin.version import VERSION
 from odplugin.wording import listed
 
@@ -24,11 +24,6 @@ class Done(NamedTuple):
     block: int
     checksum: int
     undefined: list[int]
-
-
-def stamp(paths: Iterable[Path]) -> dict[str, tuple[int, int]]:
-    """What shows that a file has changed."""
-    return {str(path.resolve()): (path.stat().st_size, path.stat().st_mtime_ns) for path in paths}
 
 
 class Journal:

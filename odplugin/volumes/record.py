@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from azifrac import InputError
-from odplugin.formats.atomic import UNFINISHED
+from odplugin.formats.output_folder import UNFINISHED
 from odplugin.formats.text import read_text
 from odplugin.formats.versions import FORMATS, check_format
 from odplugin.version import VERSION

@@ -1,6 +1,5 @@
 """Writes IEEE-float SEG-Y, revision 1, in pieces that may arrive in any order."""
 
-import os
 import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -77,12 +76,11 @@ class SegyWriter:
         return _FILE_HEADER + self.trace_count * self.trace_bytes
 
     def create(self, path: Path, remarks: Iterable[str], keep_traces: bool = False) -> None:
-        """Write the file headers, and make room for the traces."""
+        """Write the file headers. The file grows as its traces arrive: Windows would fill it with zeros first."""
         if keep_traces:
             self.create(fresh := path.with_suffix(".new"), remarks)
             with fresh.open("rb") as headed, path.open("r+b") as target:
                 target.write(headed.read(_FILE_HEADER))
-                target.truncate(self.file_bytes)
             fresh.unlink()
             return
         spec = segyio.spec()
@@ -103,7 +101,6 @@ class SegyWriter:
                     names.TraceFlag: 1,
                 }
             )
-        os.truncate(path, self.file_bytes)
 
     def trace_headers(self, numbers: Integers, values: Mapping[str, ArrayLike]) -> Integers:
         """The bytes ``[trace, 240]`` for traces ``numbers``, with ``values`` in their default fields."""

@@ -14,7 +14,8 @@ import pytest
 
 from azifrac.surfaces import Surface
 from odplugin.engine import tiling
-from odplugin.formats.atomic import OutputFolder, lock
+from odplugin.formats.locks import lock
+from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.opendtect import cubes, survey_run
 from odplugin.volumes.computation import Computation

@@ -10,7 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 from azifrac import InputError
-from odplugin.formats.atomic import OutputFolder, write_atomically
+from odplugin.formats.atomic import write_atomically
+from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.volumes.record import read_record
 from odplugin.volumes.workers import in_threads
@@ -20,7 +21,7 @@ from support import assert_same, cli, posix_only, read_run, refused, snapshot, s
 PAUSED_RUN = """
 import sys
 from odplugin.cli.main import main
-from odplugin.formats.atomic import OutputFolder
+from odplugin.formats.output_folder import OutputFolder
 OutputFolder.write_text = lambda *_: (print("paused", flush=True), sys.stdin.read())
 main(sys.argv[1:])
 """
