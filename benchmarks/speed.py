@@ -18,7 +18,7 @@ from accuracy import print_table
 from azifrac.synthetic.traces import band_limited_noise
 from odplugin.formats.segy.writer import Sampling, SegyWriter
 from odplugin.formats.stacks import format_stacks_table, stack_names
-from odplugin.opendtect.launcher import SURVEY_HEADER, TRACE_HEADER
+from odplugin.opendtect.pipe.launcher import SURVEY_HEADER, TRACE_HEADER
 from scenarios import ROCKS, grid_layout, reflectivity
 
 FORTY_EIGHT = grid_layout(8, np.arange(5.0, 31, 5))

@@ -20,7 +20,7 @@ import segyio
 
 from azifrac import Layout
 from odplugin.cli.main import main
-from odplugin.opendtect import installation
+from odplugin.opendtect.survey import installation
 from scenarios import compute, grid_layout
 
 DATA = Path(__file__).parent / "data"

@@ -13,7 +13,7 @@ from odplugin.contract import Setting
 from odplugin.engine.setting_files import Surroundings, named_file, read_setting
 from odplugin.formats.wells import read_wells
 from odplugin.maps.extract import Extraction, extract, open_results
-from odplugin.opendtect.binding import read_named_horizon
+from odplugin.opendtect.survey.binding import read_named_horizon
 from odplugin.wording import listed, quoted
 
 

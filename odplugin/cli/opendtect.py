@@ -15,14 +15,14 @@ from odplugin.formats.arguments import split_assignments
 from odplugin.formats.atomic import write_atomically
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.stacks import format_stacks_table, read_stacks_table
-from odplugin.opendtect import doctor as checks
-from odplugin.opendtect import proposal, scripts
-from odplugin.opendtect.binding import current_survey
-from odplugin.opendtect.inputs import cube_name
-from odplugin.opendtect.install import install_in_survey, uninstall_from_survey, uninstall_scripts
-from odplugin.opendtect.installation import find_installation
-from odplugin.opendtect.storing import store_cubes
-from odplugin.opendtect.survey import Survey
+from odplugin.opendtect.setup import doctor as checks
+from odplugin.opendtect.setup import proposal, scripts
+from odplugin.opendtect.setup.install import install_in_survey, uninstall_from_survey, uninstall_scripts
+from odplugin.opendtect.survey.binding import current_survey
+from odplugin.opendtect.survey.description import Survey
+from odplugin.opendtect.survey.inputs import cube_name
+from odplugin.opendtect.survey.installation import find_installation
+from odplugin.opendtect.survey.storing import store_cubes
 from odplugin.volumes.segy_set import Reading
 from odplugin.wording import counted
 

@@ -12,8 +12,8 @@ from odplugin.cli.console import ConsoleReporter, say
 from odplugin.formats.arguments import parse_range, split_assignments
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.rock import format_rock_file, read_rock_file
-from odplugin.opendtect.binding import read_named_well
-from odplugin.opendtect.survey import Survey
+from odplugin.opendtect.survey.binding import read_named_well
+from odplugin.opendtect.survey.description import Survey
 from odplugin.rocks import logs
 from odplugin.wording import quoted
 

@@ -14,8 +14,8 @@ from odplugin.formats.arguments import split_assignments
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.stacks import read_stacks_table
-from odplugin.opendtect.survey import Survey
-from odplugin.opendtect.survey_run import run_from_cubes, run_into_survey
+from odplugin.opendtect.survey.description import Survey
+from odplugin.opendtect.survey.run import run_from_cubes, run_into_survey
 from odplugin.volumes import run as runner
 from odplugin.volumes.computation import UNDEFINED, Request
 from odplugin.volumes.inspection import describe_segy, looks_like_gathers

@@ -14,7 +14,7 @@ from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.stacks import read_stacks_table
 from odplugin.modelling.demo import MODEL
 from odplugin.modelling.model_file import read_model
-from odplugin.opendtect.protocol import decode_parameters
+from odplugin.opendtect.pipe.protocol import decode_parameters
 from odplugin.reporting import Reporter
 from odplugin.volumes.inspection import describe_segy
 from odplugin.volumes.segy_set import Reading, SegySet

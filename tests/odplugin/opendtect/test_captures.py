@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from odplugin.opendtect.protocol import decode_parameters, mend_text, read_positions, read_survey_header
+from odplugin.opendtect.pipe.protocol import decode_parameters, mend_text, read_positions, read_survey_header
 from support import DATA, SHARED, shared
 
 OURS = sorted(path.name for path in (DATA / "captures").iterdir())

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from odplugin.opendtect import binding
-from odplugin.opendtect.installation import find_installation
+from odplugin.opendtect.survey import binding
+from odplugin.opendtect.survey.installation import find_installation
 from support import (
     SMALL,
     Host,

@@ -10,10 +10,11 @@ from itertools import count
 import pytest
 
 from odplugin.engine import registry
-from odplugin.opendtect import changes, install, paths
-from odplugin.opendtect.catalogue import Catalogue
-from odplugin.opendtect.scripts import read_config
-from odplugin.opendtect.survey import Survey
+from odplugin.opendtect.setup import install, paths
+from odplugin.opendtect.setup.scripts import read_config
+from odplugin.opendtect.survey import changes
+from odplugin.opendtect.survey.catalogue import Catalogue
+from odplugin.opendtect.survey.description import Survey
 from support import (
     SMALL,
     ask_declaration,
@@ -280,7 +281,8 @@ KILLER = """
 import os, signal, sys
 from odplugin.cli.main import main
 from odplugin.engine import registry
-from odplugin.opendtect import install, installation
+from odplugin.opendtect.setup import install
+from odplugin.opendtect.survey import installation
 install.warm_kernels, installation._candidates = lambda *_: None, tuple
 registry.load_all()
 for line in sys.stdin:

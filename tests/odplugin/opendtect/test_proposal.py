@@ -3,7 +3,7 @@
 import pytest
 
 from odplugin.formats.stacks import read_stacks_table
-from odplugin.opendtect.proposal import Candidate, from_names
+from odplugin.opendtect.setup.proposal import Candidate, from_names
 from support import cbvs_header, hide_opendtect, refused, succeeds, write_od_survey
 
 

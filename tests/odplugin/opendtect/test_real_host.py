@@ -20,8 +20,8 @@ import pytest
 from azifrac import InputError
 from odplugin.engine import registry
 from odplugin.formats.stacks import read_stacks_table, stack_names
-from odplugin.opendtect.binding import Binding, read_named_well
-from odplugin.opendtect.installation import find_installation
+from odplugin.opendtect.survey.binding import Binding, read_named_well
+from odplugin.opendtect.survey.installation import find_installation
 from support import (
     FRACTURED_LAYER,
     PATIENCE,
@@ -54,7 +54,7 @@ FINISHED = "Finished batch processing"
 FILL = """
 import os, pickle, sys
 sys.path.append(sys.argv[1])
-from odplugin.opendtect.binding_child import _odbind
+from odplugin.opendtect.survey.binding_child import _odbind
 folder, ranges, cubes, horizons, logs = pickle.load(sys.stdin.buffer)
 survey = _odbind("survey").Survey(folder.name, str(folder.parent))
 for name, components in cubes.items():

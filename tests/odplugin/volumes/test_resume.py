@@ -17,7 +17,8 @@ from odplugin.engine import tiling
 from odplugin.formats.locks import lock
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.writer import SegyWriter
-from odplugin.opendtect import cubes, survey_run
+from odplugin.opendtect.survey import cubes
+from odplugin.opendtect.survey import run as survey_run
 from odplugin.volumes.computation import Computation
 from odplugin.volumes.journal import Journal
 from scenarios import ROCKS, rock_file

@@ -9,10 +9,10 @@ from typing import Any
 from azifrac import InputError
 from odplugin.engine.setting_files import Surroundings
 from odplugin.formats.footprint import Footprint
-from odplugin.opendtect.binding import read_named_horizon
-from odplugin.opendtect.installation import Installation
-from odplugin.opendtect.protocol import mend_text
-from odplugin.opendtect.survey import Cube, Survey
+from odplugin.opendtect.pipe.protocol import mend_text
+from odplugin.opendtect.survey.binding import read_named_horizon
+from odplugin.opendtect.survey.description import Cube, Survey
+from odplugin.opendtect.survey.installation import Installation
 
 
 class HostContext:

@@ -17,9 +17,9 @@ from odplugin.formats.footprint import Footprint
 from odplugin.formats.output_folder import stamp
 from odplugin.formats.segy.index import bin_keys, split_keys
 from odplugin.formats.stacks import StacksTable
-from odplugin.opendtect.binding import Binding, read_named_horizon
-from odplugin.opendtect.inputs import footprint_of, match_inputs
-from odplugin.opendtect.survey import Cube, Survey
+from odplugin.opendtect.survey.binding import Binding, read_named_horizon
+from odplugin.opendtect.survey.description import Cube, Survey
+from odplugin.opendtect.survey.inputs import footprint_of, match_inputs
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Bins
 from odplugin.wording import quoted

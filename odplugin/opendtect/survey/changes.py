@@ -10,7 +10,7 @@ from pathlib import Path
 from azifrac import InputError
 from odplugin.formats.atomic import write_atomically
 from odplugin.formats.locks import lock, unlock
-from odplugin.opendtect.catalogue import Catalogue
+from odplugin.opendtect.survey.catalogue import Catalogue
 
 #: The folder that we keep in a survey.
 OWN_FOLDER = "azifrac"

@@ -11,10 +11,10 @@ from odplugin.engine import registry
 from odplugin.engine.prepared import choose_outputs
 from odplugin.formats.locks import lock, unlock
 from odplugin.formats.stacks import read_stacks_table
-from odplugin.opendtect.changes import OWN_FOLDER
-from odplugin.opendtect.cubes import CubeSet
-from odplugin.opendtect.storing import check_names, store_cubes
-from odplugin.opendtect.survey import Survey
+from odplugin.opendtect.survey.changes import OWN_FOLDER
+from odplugin.opendtect.survey.cubes import CubeSet
+from odplugin.opendtect.survey.description import Survey
+from odplugin.opendtect.survey.storing import check_names, store_cubes
 from odplugin.reporting import Reporter
 from odplugin.volumes.computation import UNDEFINED, Request
 from odplugin.volumes.record import RECORD

@@ -9,7 +9,7 @@ from typing import Any
 from azifrac import InputError, Layout
 from odplugin.contract import Attribute, Setting
 from odplugin.engine.setting_files import FILE_KINDS
-from odplugin.opendtect.protocol import mend_text
+from odplugin.opendtect.pipe.protocol import mend_text
 
 #: Samples asked for above and below. It is generous because the panel can lengthen a window, while
 #: the margin stays as declared.

@@ -10,7 +10,7 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.arrays import Floats
-from odplugin.opendtect.launcher import SURVEY_HEADER, TRACE_HEADER, fill
+from odplugin.opendtect.pipe.launcher import SURVEY_HEADER, TRACE_HEADER, fill
 
 
 class SurveyHeader(NamedTuple):

@@ -24,8 +24,8 @@ from odplugin.formats.footprint import Footprint
 from odplugin.formats.horizon import NeedsGridError
 from odplugin.formats.stacks import StacksTable
 from odplugin.formats.versions import FORMATS
-from odplugin.opendtect import launcher, panel
-from odplugin.opendtect.paths import require_host_path
+from odplugin.opendtect.pipe import launcher, panel
+from odplugin.opendtect.setup.paths import require_host_path
 from odplugin.reporting import Reporter
 from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.wording import quoted, suggestion

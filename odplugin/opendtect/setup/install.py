@@ -15,14 +15,14 @@ from urllib.parse import quote
 from azifrac import InputError
 from odplugin.engine.setting_files import Surroundings
 from odplugin.formats.stacks import StacksTable
-from odplugin.opendtect import paths, sets
-from odplugin.opendtect.binding import read_named_horizon
-from odplugin.opendtect.catalogue import Catalogue, Entry
-from odplugin.opendtect.changes import OWN_FOLDER, Changes, survey_lock
-from odplugin.opendtect.inputs import footprint_of, match_inputs
-from odplugin.opendtect.installation import find_installation
-from odplugin.opendtect.scripts import Inputs, check_script_folder, plan_scripts, read_config, warm_kernels
-from odplugin.opendtect.survey import CUBE_KIND, Survey
+from odplugin.opendtect.setup import paths, sets
+from odplugin.opendtect.setup.scripts import Inputs, check_script_folder, plan_scripts, read_config, warm_kernels
+from odplugin.opendtect.survey.binding import read_named_horizon
+from odplugin.opendtect.survey.catalogue import Catalogue, Entry
+from odplugin.opendtect.survey.changes import OWN_FOLDER, Changes, survey_lock
+from odplugin.opendtect.survey.description import CUBE_KIND, Survey
+from odplugin.opendtect.survey.inputs import footprint_of, match_inputs
+from odplugin.opendtect.survey.installation import find_installation
 from odplugin.reporting import Reporter
 from odplugin.wording import listed, quoted
 

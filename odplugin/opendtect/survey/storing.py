@@ -19,10 +19,10 @@ import numpy as np
 from azifrac import InputError
 from azifrac.missing import UNDEFINED_FROM
 from odplugin.formats.segy.index import split_keys
-from odplugin.opendtect.binding import Binding
-from odplugin.opendtect.catalogue import Catalogue
-from odplugin.opendtect.changes import OWN_FOLDER, Changes, survey_lock
-from odplugin.opendtect.survey import CUBE_KIND, Survey
+from odplugin.opendtect.survey.binding import Binding
+from odplugin.opendtect.survey.catalogue import Catalogue
+from odplugin.opendtect.survey.changes import OWN_FOLDER, Changes, survey_lock
+from odplugin.opendtect.survey.description import CUBE_KIND, Survey
 from odplugin.reporting import Reporter
 from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.volumes.workers import in_threads

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from azifrac import InputError, Layout
 from odplugin.formats.numbers import parse_quantity
-from odplugin.opendtect.survey import Survey
+from odplugin.opendtect.survey.description import Survey
 from odplugin.wording import listed, quoted
 
 _NUMBER = r"(\d{1,3}(?:[.p]\d+)?)"

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from odplugin.formats.footprint import Footprint
-from odplugin.opendtect.inputs import Input
-from odplugin.opendtect.scripts import Script
+from odplugin.opendtect.setup.scripts import Script
+from odplugin.opendtect.survey.inputs import Input
 
 #: The line by which we know a file that we wrote. OpendTect drops it when it saves the file itself.
 MADE_BY = "Made by: azifrac"

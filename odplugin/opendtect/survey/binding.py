@@ -15,7 +15,7 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.surfaces import Surface
-from odplugin.opendtect.installation import NOT_FOUND, Installation, find_installation
+from odplugin.opendtect.survey.installation import NOT_FOUND, Installation, find_installation
 from odplugin.wording import quoted
 
 #: Seconds after which one call is taken to hang.

@@ -11,14 +11,14 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from azifrac import InputError
-from odplugin.opendtect import paths
-from odplugin.opendtect.binding import current_survey
-from odplugin.opendtect.install import installed_sets
-from odplugin.opendtect.installation import NOT_FOUND, Installation, find_installation
-from odplugin.opendtect.launcher import SURVEY_HEADER, TRACE_HEADER
-from odplugin.opendtect.scripts import read_config
-from odplugin.opendtect.sets import input_keys
-from odplugin.opendtect.survey import Survey
+from odplugin.opendtect.pipe.launcher import SURVEY_HEADER, TRACE_HEADER
+from odplugin.opendtect.setup import paths
+from odplugin.opendtect.setup.install import installed_sets
+from odplugin.opendtect.setup.scripts import read_config
+from odplugin.opendtect.setup.sets import input_keys
+from odplugin.opendtect.survey.binding import current_survey
+from odplugin.opendtect.survey.description import Survey
+from odplugin.opendtect.survey.installation import NOT_FOUND, Installation, find_installation
 
 _AGAIN = "Run azifrac opendtect install again."
 _PATIENCE = 300

@@ -9,8 +9,8 @@ from azifrac import InputError
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.segy.writer import Sampling
 from odplugin.formats.stacks import Stack, StacksTable
-from odplugin.opendtect.binding import Binding
-from odplugin.opendtect.survey import Cube, Survey, tidy
+from odplugin.opendtect.survey.binding import Binding
+from odplugin.opendtect.survey.description import Cube, Survey, tidy
 from odplugin.wording import at_place, listed, quoted
 
 

@@ -13,7 +13,7 @@ from azifrac.grid import Grid
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.segy.writer import Sampling
 from odplugin.formats.text import read_text
-from odplugin.opendtect.catalogue import Catalogue, Entry
+from odplugin.opendtect.survey.catalogue import Catalogue, Entry
 from odplugin.wording import quoted, suggestion
 
 CUBE_KIND = "Seismic Data: CBVS`Stream"

@@ -1,0 +1,137 @@
+"""Computes for an installed script, trace by trace."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from azifrac import InputError, Layout
+from azifrac.arrays import Floats
+from azifrac.missing import CONTEXT
+from odplugin.engine import registry
+from odplugin.engine.prepared import Prepared
+from odplugin.engine.settings import parse_setting
+from odplugin.formats.versions import check_format
+from odplugin.opendtect.pipe import panel
+from odplugin.opendtect.pipe.context import HostContext
+from odplugin.opendtect.pipe.launcher import EXPLAINED, log, send
+from odplugin.opendtect.pipe.protocol import (
+    Position,
+    SurveyHeader,
+    decode_parameters,
+    read_positions,
+    read_survey_header,
+)
+from odplugin.reporting import Reporter
+
+
+class JobLog(Reporter):
+    """Writes each note once to OpendTect's log."""
+
+    def show(self, text: str) -> None:
+        log(text)
+
+
+class Bridge:
+    """One job of the host: turns each position that it sends into the answer that it expects."""
+
+    def __init__(self, script: Mapping[str, Any], text: str, survey: SurveyHeader, reporter: Reporter) -> None:
+        check_format("script", script["format"])
+        self.reporter, self.names = reporter, script["declaration"]["Output"]
+        parameters = decode_parameters(text)
+        plugin, layout = registry.load(script["attribute"]), Layout(**script["layout"])
+        if (survey.inputs, survey.outputs) != (len(layout), len(self.names)):
+            raise InputError(
+                f"OpendTect sends {survey.inputs} inputs and wants {survey.outputs} outputs, but the script has "
+                f"{len(layout)} and {len(self.names)}. Choose the script again in the attribute set."
+            )
+        if survey.traces != survey.inlines * survey.crosslines or not survey.inlines % 2 == survey.crosslines % 2 == 1:
+            raise InputError("OpendTect sends no 3D neighbourhood. Use the attribute on 3D cubes.")
+        settings = panel.read_settings(plugin.attribute, parameters, script["settings"])
+        if "stepout" in settings:
+            settings["stepout"] = min(survey.inlines, survey.crosslines) // 2
+            if survey.inlines != survey.crosslines:
+                reporter.note(f"The stepout must be the same both ways; {settings['stepout']} is used.")
+        context = HostContext(script, parameters)
+        around, self.steps = context.surroundings(), context.steps
+        step = parse_setting(panel.SAMPLE_STEP, settings.pop(panel.SAMPLE_STEP.name), around)
+        sent = float(f"{survey.z_step * survey.z_factor:.6g}")
+        step = step or context.sample_step or sent
+        if step != sent:
+            reporter.note(f"The cubes are taken as sampled every {step:g}, not at the survey's {sent:g}.")
+        depth = survey.z_factor == 1
+        self.prepared = Prepared(plugin, layout, settings, step, outputs=self.names, depth=depth, around=around)
+        rows = [self.names.index(name) for name in self.prepared.job.outputs]
+        self.rows = slice(None) if rows == list(range(len(self.names))) else rows
+        self.above, self.below = panel.read_margin(parameters, script["declaration"])
+        if self.prepared.plan.stepout > min(survey.inlines, survey.crosslines) // 2:
+            raise InputError(f"Set the stepout to {self.prepared.plan.stepout}, which this attribute needs.")
+        for note in (*self.prepared.warnings(), *self.prepared.plan.notes):
+            reporter.note(note)
+        self.reach, rim = self.prepared.reach or 0, self.prepared.plan.stepout
+        self.offsets = [step * np.arange(-rim, rim + 1) for step in self.steps]
+
+    def answer(self, position: Position) -> Floats:
+        """``[output, sample]``, margin included."""
+        count = position.data.shape[3]
+        reply = np.empty((len(self.names), count), "<f4")
+        reply.fill(np.nan)
+        wanted = self._computable(position.data)
+        if wanted:
+            try:
+                reply[self.rows, wanted.start : wanted.stop] = self._compute(position, wanted)
+            except Exception as error:
+                # One bad trace must not cost the rest, and a fault on every trace must not flood the log.
+                if len(self.reporter.notes) < 20:
+                    self.reporter.note(f"{_describe(error)} Such traces are left undefined.")
+        return reply
+
+    def _computable(self, data: Floats) -> range:
+        """The samples that come with all the context that they depend on."""
+        above, below = self.above, self.below
+        # Past the ends of the cubes the host sends zeros, and there is nothing more to send.
+        if self.reach > above and (above < CONTEXT or data[..., :CONTEXT].any()):
+            above = self.reach
+        if self.reach > below and (below < CONTEXT or data[..., -CONTEXT:].any()):
+            below = self.reach
+        if (above, below) != (self.above, self.below):
+            self.reporter.note(
+                f"These settings need a Z margin of -{self.reach} and {self.reach} samples, and it is -{self.above} "
+                f"and {self.below}. Slices, horizons and the ends of a range stay undefined until you widen it."
+            )
+        return range(above, data.shape[3] - below)
+
+    def _compute(self, position: Position, wanted: range) -> Floats:
+        rim, data = self.prepared.plan.stepout, position.data
+        i, x = data.shape[1] // 2, data.shape[2] // 2
+        data = data[:, i - rim : i + rim + 1, x - rim : x + rim + 1]
+        if rim:
+            # Where a cube has no neighbour the host repeats the centre trace, which is no new evidence.
+            bits = data.view(np.uint32)
+            copies = (bits == bits[:, rim : rim + 1, rim : rim + 1]).all(axis=3)
+            copies[:, rim, rim] = False
+            data[copies] = np.nan
+        start = (position.first - self.above) * self.prepared.job.sample_step
+        lines = (position.inline + self.offsets[0], position.crossline + self.offsets[1])
+        return self.prepared.compute(data, *lines, start, wanted)[:, 0, 0]
+
+
+def serve(source: BinaryIO, sink: BinaryIO) -> int:
+    """Answer until the stream ends. If the job cannot start, say why: the script then answers for us."""
+    opening = json.loads(source.readline())
+    survey = read_survey_header(source)
+    if survey is None:
+        return 0
+    try:
+        bridge = Bridge(opening["script"], opening["text"], survey, JobLog())
+    except Exception as error:
+        log(f"{_describe(error)} The output is undefined.")
+        return EXPLAINED
+    for position in read_positions(source, survey):
+        send(sink, bridge.answer(position).reshape(-1).view(np.uint8))
+    return 0
+
+
+def _describe(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"Unexpected {type(error).__name__}: {error}."

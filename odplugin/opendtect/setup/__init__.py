@@ -1,0 +1,1 @@
+"""Sets azifrac up in a survey, checks it, and takes it out again."""
