@@ -4,22 +4,72 @@
     python install/bootstrap.py test     the tests; further arguments go to pytest
 
 The first call makes an environment in .venv and installs azifrac there. Later calls reuse it.
+If this Python cannot run azifrac, the environment is made with another that is installed.
 """
 
 import hashlib
+import itertools
 import os
+import re
+import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
+#: Packages that must come ready built, since users have no compiler. Each new Python waits some months for them.
+BUILT = ("segyio", "numba", "llvmlite", "numpy", "scipy", "matplotlib")
+OLDEST = (3, 11)
 
-def must(command: "list[str]", failure: str) -> None:
-    if subprocess.call(command, cwd=str(ROOT)) != 0:
-        sys.exit("Error: " + failure)
+
+class Unsuitable(Exception):
+    """azifrac cannot be installed with this Python, though it may with another."""
+
+
+def output_of(command: "list[str]") -> "tuple[int, str]":
+    try:
+        done = subprocess.run(command, cwd=str(ROOT), stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    except OSError as error:
+        return 1, str(error)
+    return done.returncode, done.stdout.decode(errors="replace")
+
+
+def kind_of(python: str) -> "tuple[int, ...]":
+    """Its major and minor version and its bits, or nothing if it does not run."""
+    code, said = output_of([python, "-c", "import sys; print(sys.version_info[:2], sys.maxsize.bit_length() + 1)"])
+    return tuple(int(number) for number in re.findall(r"\d+", said)[-3:]) if code == 0 else ()
+
+
+def pythons() -> "Iterator[str]":
+    """This one, then the others that are installed, the newest first."""
+    yield sys.executable
+    if os.name == "nt":
+        yield from re.findall(r"(?im)([a-z]:\\.*\.exe)\s*$", output_of(["py", "-0p"])[1])
+    names = ["python3.{}".format(minor) for minor in range(30, OLDEST[1] - 1, -1)] + ["python3", "python"]
+    yield from filter(None, map(shutil.which, names))
+
+
+def install_with(python: "str | None", extras: str) -> None:
+    """Make the environment afresh with a Python, or with None keep it, and install azifrac there."""
+    if python:
+        code, said = output_of([python, "-m", "venv", "--clear", str(ENVIRONMENT)])
+        if code:
+            print(said.strip())
+            raise Unsuitable("cannot make an environment (on Debian and Ubuntu, install python3-venv)")
+    options = ["--quiet", "--disable-pip-version-check", "--only-binary", ",".join(BUILT)]
+    code, said = output_of([str(PYTHON), "-m", "pip", "install"] + options + ["--editable", "." + extras])
+    if code == 0:
+        return
+    offline = re.search(r"Retrying|ConnectionError|ProxyError|SSLError|timed out|Could not fetch URL", said)
+    lacking = re.search(r"(?i)no matching distributions? [a-z ]*[: ]\s*({})\b".format("|".join(BUILT)), said)
+    if lacking and not offline:
+        raise Unsuitable("has no ready-built {}, which azifrac needs".format(lacking.group(1)))
+    mend = " Check the network connection or the proxy, and try again." if offline else ""
+    sys.exit("{}\nError: the installation failed, as pip says above.{}".format(said.strip(), mend))
 
 
 def install(extras: str) -> None:
@@ -28,19 +78,28 @@ def install(extras: str) -> None:
     state = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(str(ROOT))).hexdigest()
     if PYTHON.exists() and stamp.exists() and stamp.read_text() in (state + extras, state + "[dev]"):
         return
-    if sys.version_info < (3, 11):
-        sys.exit("Error: azifrac needs Python 3.11 or later, and this is {}.{}.".format(*sys.version_info))
     print("Installing azifrac into {}. This takes a minute or two, once.".format(ENVIRONMENT), flush=True)
-    if not (PYTHON.exists() and stamp.exists()):
-        must(
-            [sys.executable, "-m", "venv", str(ENVIRONMENT)],
-            "Python could not make an environment. On Debian and Ubuntu, install python3-venv.",
+    tried = {}  # type: dict[tuple[int, ...], str]
+    for python in itertools.chain([None] if PYTHON.exists() else [], pythons()):
+        kind = kind_of(python or str(PYTHON))
+        if not kind or kind in tried or (python is None and output_of([str(PYTHON), "-m", "pip", "--version"])[0]):
+            continue
+        try:
+            if kind[:2] < OLDEST:
+                raise Unsuitable("is too old")
+            if tried:
+                print("{}. Trying {}.".format(list(tried.values())[-1], python), flush=True)
+            install_with(python, extras)
+        except Unsuitable as reason:
+            tried[kind] = "Python {}.{} ({}-bit) {}".format(*(kind + (reason,)))
+        else:
+            stamp.write_text(state + extras)
+            return
+    sys.exit(
+        "Error: {}. Install a 64-bit Python 3.11, 3.12 or 3.13 beside it, and give the same command again.".format(
+            "; ".join(tried.values())
         )
-    must(
-        [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", "." + extras],
-        "the installation failed, as pip says above. Check the network connection and try again.",
     )
-    stamp.write_text(state + extras)
 
 
 def main(arguments: "list[str]") -> int:

@@ -25,7 +25,8 @@ class Setting:
 
     ``kind`` decides what the attribute receives: a float, an int, one of ``choices``, a string, a
     ``Path``, or the contents of a file of that kind. A ``default`` of None makes the setting optional,
-    and None is then what arrives when it is not given. ``range`` includes both ends.
+    and None is then what arrives when it is not given. ``range`` includes both ends. An
+    ``advanced`` setting is seldom changed, and has a field in the panel only if it was given at install.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Setting:
     unit: str = ""
     range: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
+    advanced: bool = False
 
 
 @dataclass(frozen=True)

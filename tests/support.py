@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +20,7 @@ import segyio
 
 from azifrac import Layout
 from odplugin.cli.main import main
+from odplugin.opendtect.setup.installed import read_set
 from odplugin.opendtect.survey import installation
 from scenarios import compute, grid_layout
 
@@ -42,6 +43,7 @@ layer = [
 """
 
 SMALL = grid_layout(4, [10, 25])
+CUBES = [f"cube{number:03d}" for number in range(1, 9)]
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
 
@@ -84,6 +86,13 @@ def succeeds(*arguments):
     result = cli(*arguments)
     assert result.code == 0, result.err
     return result
+
+
+def kill(process):
+    """Wait until a child has gone. On Windows an environment's Python is a stub, whose own child ends after it."""
+    process.kill()
+    process.stdout.read()
+    process.wait()
 
 
 def one_error(result):
@@ -281,6 +290,18 @@ def write_od_survey(folder, cubes):
     return folder
 
 
+@contextmanager
+def edited_set(path, save_as=None):
+    """An attribute set to change, which is then saved as OpendTect saves it, without our mark."""
+    found = read_set(path)
+    yield found
+    (save_as or path).write_bytes(found.text().encode())
+
+
+def entry_named(found, name):
+    return next(number for number, entry in found.entries.items() if entry.name == name)
+
+
 def host_environment():
     """What OpendTect gives a script: next to nothing, except on Windows."""
     if os.name == "nt":
@@ -303,7 +324,8 @@ class Host:
     def __init__(self, script, survey, values=None, python=(sys.executable,), survey_step=None, depth=False, header=44):
         self.survey, self.panel = survey, json.loads(unquote(ask_declaration(script, python).stdout.decode()))
         for name, value in (values or {}).items():
-            self.panel[name]["Value"] = value
+            (key,) = (key for key in self.panel if name in (key, key.partition(" (")[0]))
+            self.panel[key]["Value"] = value
         self.panel |= {"Survey": "Test", "SurveyDiskLocation": str(survey.folder), "InputNames": self.panel["Inputs"]}
         self.margin = self.panel.get("ZSampMargin", {"Value": [0, 0]})["Value"]
         self.stepout = self.panel.get("StepOut", {"Value": [0, 0]})["Value"]

@@ -4,6 +4,7 @@ import inspect
 import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,11 +17,30 @@ import odplugin
 from odplugin.cli.main import app
 from odplugin.engine import registry
 from odplugin.formats.stacks import read_stacks_table
+from odplugin.opendtect.setup.installed import read_set
+from odplugin.opendtect.setup.scripts import read_config
 from scenarios import strike_miss
-from support import Host, Survey, assert_same, read_cube, read_results, succeeds
+from support import (
+    CUBES,
+    SMALL,
+    Host,
+    Survey,
+    assert_same,
+    cbvs_header,
+    edited_set,
+    hide_opendtect,
+    read_cube,
+    read_results,
+    succeeds,
+    write_od_survey,
+    write_table,
+)
 
 RELEASED = Path(__file__).parent / "data" / "released"
+OLD_SET, OLD_JOB = "Attribs/azifrac_ruger_cubes.attr", "Proc/azifrac_ruger_cubes.par"
+OLD_SCRIPT = "azifrac/cubes/ex_azifrac_ruger.py"
 NAMES = json.loads((RELEASED / "names.json").read_text(encoding="utf-8"))
+NAMES_2 = json.loads((RELEASED / "names_2.json").read_text(encoding="utf-8"))
 
 
 def command_names(command, path):
@@ -55,17 +75,19 @@ def public_names():
 
 def test_no_released_name_has_gone_or_moved():
     found = public_names()
-    for what, names in NAMES.items():
+    for what, names in [*NAMES.items(), *NAMES_2.items()]:
         kept = found.get(what, [])
         assert kept[: len(names.split())] == names.split() if "ordered" in what else {*kept} >= {*names.split()}, what
 
 
 def test_nothing_becomes_public_by_accident():
-    released = {what.rpartition(" of ")[2].partition("'")[0] for what in NAMES}
+    released = {what.rpartition(" of ")[2].partition("'")[0] for what in NAMES | NAMES_2}
     for what, names in public_names().items():
         # Another package may have added attributes.
         if (owner := what.rpartition(" of ")[2].partition("'")[0]) in released or owner.startswith(("azi", "odp")):
-            assert set(names) <= set(NAMES.get(what, "").split()), f"Add to names.json the {what}, or hide them."
+            assert set(names) <= {*NAMES.get(what, "").split(), *NAMES_2.get(what, "").split()}, (
+                f"List or hide the {what}."
+            )
 
 
 @pytest.fixture(scope="module")
@@ -106,3 +128,71 @@ def test_an_installed_script(stored, out, tmp_path):
     script.write_text(text.replace("<python>", Path(sys.executable).as_posix()), encoding="utf-8")
     with Host(script, stored.stacks, {"window": 12}) as host:
         assert_same(host.volumes(), stored.stacks.run(out, fluid="wet", reservoir="soft", window=12))
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    """A survey in which the first release installed ``ruger`` with ``fluid=wet`` and ``stepout=1``."""
+    hide_opendtect(monkeypatch, tmp_path / "home")
+    folder = write_od_survey(tmp_path / "survey", dict.fromkeys(CUBES, cbvs_header()))
+    write_table(tmp_path / "cubes.csv", CUBES, SMALL, "cube")
+    (folder / "azifrac" / "cubes").mkdir(parents=True)
+    places = {"Attribs.omf": "Attribs/.omf", "Seismics.omf": "Seismics/.omf", "ex_azifrac_ruger.txt": OLD_SCRIPT}
+    for name, place in (places | {"azifrac_ruger_cubes.attr": OLD_SET, "azifrac_ruger_cubes.par": OLD_JOB}).items():
+        text = (RELEASED / "format_1_in_a_survey" / name).read_text(encoding="utf-8")
+        text = text.replace('"<root>/survey"', json.dumps(str(folder)).replace("\\", "\\\\"))
+        text = text.replace("<root>", tmp_path.as_posix()).replace("<python>", Path(sys.executable).as_posix())
+        (folder / place).write_bytes(text.encode())
+    return folder
+
+
+def install_again(site):
+    succeeds(
+        "opendtect", "install", site.parent / "cubes.csv", "--survey", site, "--attribute", "ruger", "--name", "cubes"
+    )
+
+
+def assert_computes(site, entry, survey, **settings):
+    """As the host runs an entry: it drops any value whose key the script does not declare."""
+    declared = read_config(site / OLD_SCRIPT)["declaration"]
+    values = {key: value for key, value in entry.values.items() if key in declared}
+    with Host(site / OLD_SCRIPT, survey, values | {"StepOut": entry.numbers("stepout")}) as host:
+        assert_same(host.volumes(), survey.compute(**settings))
+
+
+def test_an_installed_set_works_as_it_is_and_can_be_uninstalled(site, survey):
+    report = succeeds("opendtect", "doctor", "--survey", site).out
+    assert "computed a test trace" in report
+    assert "can crash the editor" in report
+    assert_computes(site, read_set(site / OLD_SET).entries[9], survey, fluid="wet", stepout=1)
+    succeeds("opendtect", "uninstall", "--survey", site)
+    assert not list(site.rglob("*azifrac_*"))
+
+
+def test_the_users_entries_in_an_installed_set_survive_an_upgrade(site, survey):
+    with edited_set(site / OLD_SET) as old:
+        mine = old.entries[9].with_values({"window": 24.0, "robust": "yes", "rock": str(site)})
+        number = old.add(replace(mine.with_words(stepout="0,1"), name="Mine"))
+    install_again(site)
+    new = read_set(site / OLD_SET)
+    assert new.first_listed.kind == "Reference"
+    for at in range(8, number + 1):  # jobs and sessions hold these numbers
+        assert (new.entries[at].name, new.cubes_of(new.entries[at])) == (old.entries[at].name, old.cubes_of(mine))
+    assert "window (ms)" in new.entries[number].values
+    assert_computes(site, new.entries[number], survey, window=24, robust="yes", fluid="wet", stepout=1)
+
+
+def test_a_set_of_the_users_own_keeps_its_old_keys_through_an_upgrade(site, survey):
+    with edited_set(site / OLD_SET, site / "Attribs" / "Mine.attr") as theirs:
+        theirs.entries[9] = theirs.entries[9].with_values({"window": 24.0, "min_angle": 5.0, "fluid": "dry"})
+    before = (site / "Attribs" / "Mine.attr").read_bytes()
+    install_again(site)
+    assert (site / "Attribs" / "Mine.attr").read_bytes() == before
+    assert_computes(site, theirs.entries[9], survey, window=24, min_angle=5, fluid="dry", stepout=1)
+
+
+def test_a_script_outside_any_survey_keeps_its_old_keys_through_an_upgrade(stored, tmp_path):
+    script = Path(shutil.copy(stored.folder / "ex_azifrac_ruger.txt", tmp_path / "ex_azifrac_ruger.py"))
+    keys = set(read_config(script)["declaration"])
+    succeeds("opendtect", "install", stored.stacks.table, "--dir", tmp_path, "--attribute", "ruger")
+    assert set(read_config(script)["declaration"]) == keys | {"Help"}

@@ -15,8 +15,10 @@ from azifrac.rocks.mixture import PorousRock
 from azifrac_attributes.common import MIN_ANGLE, PRIOR_STRIKE, STEPOUT, WINDOW, shift_estimator, stacks_in_use
 from odplugin.contract import Block, Job, Output, Plan, Setting
 
-ROBUST = Setting("robust", "Leave out outlying stacks, sample by sample", "choice", "no", choices=("no", "yes"))
-VP_VS = Setting("vp_vs", "Vp/Vs of the reservoir, when there is no rock", range=(1.3, 4.0))
+ROBUST = Setting(
+    "robust", "Leave out outlying stacks, sample by sample", "choice", "no", choices=("no", "yes"), advanced=True
+)
+VP_VS = Setting("vp_vs", "Vp/Vs of the reservoir, when there is no rock", range=(1.3, 4.0), advanced=True)
 FLUID = Setting(
     "fluid", "What fills the fractures; gas counts as dry", "choice", "unknown", choices=("unknown", "wet", "dry")
 )
@@ -28,7 +30,9 @@ RESERVOIR = Setting(
     choices=("unknown", "soft", "hard"),
 )
 ROCK = Setting("rock", "A rock file that describes the reservoir and its cap", "rock")
-INTERFACE = Setting("interface", "Which side of the reservoir the event is", "choice", "top", choices=("top", "base"))
+INTERFACE = Setting(
+    "interface", "Which side of the reservoir the event is", "choice", "top", choices=("top", "base"), advanced=True
+)
 FLATTEN = Setting("flatten", "Take residual moveout out of the stacks first", "choice", "no", choices=("no", "yes"))
 
 GRADIENT_ANISO = Output(

@@ -7,7 +7,9 @@ from azifrac.arrays import Integers
 from azifrac.moveout.shifts import ShiftEstimator
 from odplugin.contract import Job, Output, Setting
 
-MIN_ANGLE = Setting("min_angle", "Leave out stacks below this incidence angle", "number", 0.0, "degrees", (0, 80))
+MIN_ANGLE = Setting(
+    "min_angle", "Leave out stacks below this incidence angle", "number", 0.0, "degrees", (0, 80), advanced=True
+)
 MAX_ANGLE = Setting("max_angle", "Leave out stacks beyond this incidence angle", "number", 80.0, "degrees", (0, 80))
 NEAR_MAX_ANGLE = replace(MAX_ANGLE, default=30.0)
 WINDOW = Setting("window", "Pool the evidence over a window of this length", "number", 0.0, "ms", (0, 400))

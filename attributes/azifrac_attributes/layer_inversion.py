@@ -25,13 +25,22 @@ def azifrac_describe() -> Attribute:
         ),
         settings=(
             Setting("wavelet", "The wavelet of the stacks; without it, a zero-phase one is estimated", "wavelet"),
-            Setting("thickest", "The thickest run of fractured layers to expect", "number", 300.0, "ms", (10, 2000)),
+            Setting(
+                "thickest",
+                "The thickest run of fractured layers to expect",
+                "number",
+                300.0,
+                "ms",
+                (10, 2000),
+                advanced=True,
+            ),
             Setting(
                 "background",
                 "Tangential weakness outside the layers, along prior_strike",
                 "number",
                 0.0,
                 range=(0, 0.3),
+                advanced=True,
             ),
             common.MIN_ANGLE,
             common.MAX_ANGLE,

@@ -25,9 +25,8 @@ def prepare_streams() -> None:
 def _spell(error: UnicodeError) -> tuple[str, int]:
     """Letters that an encoding lacks, as words where they have one."""
     assert isinstance(error, UnicodeEncodeError)
-    return "".join(
-        _SPELLED.get(letter) or ascii(letter)[1:-1] for letter in error.object[error.start : error.end]
-    ), error.end
+    lacking = error.object[error.start : error.end]
+    return "".join(_SPELLED.get(letter) or ascii(letter)[1:-1] for letter in lacking), error.end
 
 
 def say(text: str = "") -> None:

@@ -12,12 +12,13 @@ from azifrac import InputError
 from odplugin.cli import options
 from odplugin.cli.console import ConsoleReporter, say, say_table
 from odplugin.formats.arguments import split_assignments
-from odplugin.formats.atomic import write_atomically
+from odplugin.formats.atomic import require_closed, write_atomically
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.stacks import format_stacks_table, read_stacks_table
 from odplugin.opendtect.setup import doctor as checks
-from odplugin.opendtect.setup import proposal, scripts
-from odplugin.opendtect.setup.install import install_in_survey, uninstall_from_survey, uninstall_scripts
+from odplugin.opendtect.setup import proposal
+from odplugin.opendtect.setup.install import install_in_survey, install_scripts
+from odplugin.opendtect.setup.uninstall import uninstall_from_survey, uninstall_scripts
 from odplugin.opendtect.survey.binding import current_survey
 from odplugin.opendtect.survey.description import Survey
 from odplugin.opendtect.survey.inputs import cube_name
@@ -122,22 +123,18 @@ def install(
     listed, reporter = read_stacks_table(stacks), ConsoleReporter()
     given = split_assignments(settings or []) | ({"sample_step": str(sample_step)} if sample_step else {})
     if folder and not survey:
-        inputs = scripts.inputs_from_files(listed, Reading(), reporter)
-        if installation := find_installation():
-            inputs.recorded.update(installation.as_recorded())
-        planned = scripts.plan_scripts(listed, attribute or [], given, inputs, reporter)
-        scripts.check_script_folder(planned, folder)
-        scripts.warm_kernels(planned, reporter)
-        for path in scripts.write_scripts(planned, folder):
+        written, interpreter = install_scripts(listed, attribute or [], given, reporter, folder)
+        for path in written:
             say(f"Wrote {path}")
         say("In OpendTect, add an External Attribute, choose a script, and give it the cubes in the table's order.")
+        say(f"An interpreter that it can start is {interpreter}")
         return
     done = install_in_survey(listed, open_survey(survey), attribute or [], given, reporter, folder, name)
     say(f"Installed the layout {done.layout}, with its scripts in {done.scripts}")
     for label, things in (("Attribute set", done.sets), ("Batch job", done.jobs), ("Backup", done.backups)):
         for thing in things:
             say(f"  {label}: {thing}")
-    say('In OpendTect, open one of these sets under Analysis > Attributes > 3D, and choose "azifrac strike".')
+    say('In OpendTect, open one of these sets under Analysis > Attributes, and show "azifrac strike".')
 
 
 def uninstall(survey: SurveyFolder = None, folder: ScriptFolder = None, name: LayoutName = None) -> None:
@@ -162,6 +159,7 @@ def _check_vacant(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} cannot be written. Give --out a file name in a folder that exists.")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another --out, or add --overwrite to replace it.")
+    require_closed([path])
 
 
 def _seen_from(table: Path, file: Path) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.axes import axis_difference
+from odplugin.formats.atomic import require_closed
 from odplugin.formats.horizon import read_horizon
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.wells import WellPath
@@ -59,6 +60,8 @@ for arguments in json.load(sys.stdin):
 def run_demo(folder: Path, overwrite: bool, reporter: Reporter) -> tuple[list[tuple[str, ...]], Path]:
     """Returns a table of the errors, and the report."""
     model = read_model(MODEL)
+    if overwrite:  # its parts are replaced one after another
+        require_closed(path for part in ("stacks", *_RUNS, "maps") for path in (folder / part).rglob("*.*"))
     with OutputFolder(folder, ["model.toml"], overwrite) as files:
         files.write_text("model.toml", MODEL.read_text(encoding="utf-8"))
         write_model(model, folder / "stacks", overwrite, reporter)

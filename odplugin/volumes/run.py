@@ -29,11 +29,15 @@ from odplugin.wording import counted
 
 
 def run(
-    request: Request, reporter: Reporter, open_source: Callable[[StacksTable], Source] | None = None
+    request: Request,
+    reporter: Reporter,
+    open_source: Callable[[StacksTable], Source] | None = None,
+    deliver: Callable[[Sequence[Path]], None] | None = None,
 ) -> dict[str, Any]:
     """Check everything, compute, and publish the volumes together. Returns the run's record.
 
-    The stacks are the table's SEG-Y files, unless ``open_source`` finds them elsewhere.
+    The stacks are the table's SEG-Y files, unless ``open_source`` finds them elsewhere. ``deliver`` is given
+    the finished volumes before they are published, so that the run can resume if it fails.
     """
     attribute = registry.load(request.attribute).attribute
     outputs = choose_outputs(attribute, request.outputs)
@@ -82,6 +86,8 @@ def run(
             counts = np.sum([done.undefined for done in journal.done.values()], axis=0).tolist()
             record = _record(computation, table, settings, dict(zip(outputs, counts, strict=True)), notes)
             folder.write_text(RECORD, format_record(record))
+            if deliver:
+                deliver(computation.drafts)
     for name in stale:
         reporter.note(f"{request.out / name} is from an earlier run, and has been left as it was.")
     if min(counts) == len(computation.bins) * len(computation.samples):

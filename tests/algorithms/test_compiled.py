@@ -1,4 +1,4 @@
-"""The kernel cache, in child processes. Files block the cache folders, since permissions do not stop root."""
+"""The kernel cache, in child processes. An audit hook makes folders read-only, since permissions do not stop root."""
 
 import os
 import subprocess
@@ -6,9 +6,15 @@ import sys
 
 import pytest
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX folders")
-
 SCRIPT = """
+import os, sys
+
+def refuse(event, arguments):
+    writes = event == "os.mkdir" or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR))
+    if writes and str(arguments[0]).startswith(tuple(sys.argv[1:])) and not os.path.isdir(arguments[0]):
+        raise PermissionError(13, "Permission denied")
+
+sys.addaudithook(refuse)
 from azifrac.compiled import kernel
 
 @kernel
@@ -18,42 +24,39 @@ def double(x):
 print(double(21), "cached" if double.stats.cache_hits else "compiled")
 """
 
-# Without HOME, Python asks the password database; send that to a place that cannot be written.
-BLOCK_HOME = "import pwd, types; pwd.getpwuid = lambda _: types.SimpleNamespace(pw_dir=__file__)\n"
-
 
 @pytest.fixture
 def run(tmp_path):
-    (tmp_path / "installed").mkdir()
-    (tmp_path / "installed" / "__pycache__").touch()
-    script = tmp_path / "installed" / "script.py"
-    script.write_text(BLOCK_HOME + SCRIPT)
+    for folder in ("installed/__pycache__", "home", "temporary"):
+        (tmp_path / folder).mkdir(parents=True)
+    (script := tmp_path / "installed" / "script.py").write_text(SCRIPT)
+    folders = {"LOCALAPPDATA": "home", "XDG_CACHE_HOME": "home", "TMPDIR": "temporary", "NUMBA_CACHE_DIR": "installed"}
+    environment = os.environ | {name: str(tmp_path / folder) for name, folder in folders.items()}
 
-    def child():
-        environment = {"TMPDIR": str(tmp_path)}
-        return subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True, check=True)
+    def child(*read_only):
+        command = [sys.executable, script, *(tmp_path / folder for folder in read_only)]
+        return subprocess.run(command, env=environment, capture_output=True, text=True, check=True, timeout=120).stdout
 
-    return lambda: child().stdout.strip()
-
-
-@pytest.fixture
-def private(tmp_path):
-    return tmp_path / f"azifrac-kernels-{os.getuid()}"
+    return child
 
 
-def test_kernels_are_cached_with_no_home_and_an_unwritable_installation(run, private):
-    assert [run(), run()] == ["42 compiled", "42 cached"]
-    assert list(private.rglob("*.nbc"))
+@pytest.mark.parametrize(
+    ("read_only", "used"), [(["installed"], "home"), (["installed", "home"], "temporary")], ids=["home", "no home"]
+)
+def test_the_kernels_of_a_read_only_installation_are_cached_elsewhere(run, tmp_path, read_only, used):
+    assert [run(*read_only), run(*read_only)] == ["42 compiled\n", "42 cached\n"]
+    assert {path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbc")} == {used}
+
+
+def test_kernels_run_where_nothing_can_be_written(run, tmp_path):
+    assert run("installed", "home", "temporary/azifrac") == "42 compiled\n"
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="on Windows the temporary folder is the user's own")
+def test_a_folder_that_others_can_write_is_not_used(run, tmp_path):
+    run("installed", "home")
+    (private,) = (tmp_path / "temporary").iterdir()
     assert private.stat().st_mode & 0o077 == 0
-
-
-def test_kernels_run_where_nothing_can_be_written(run, private):
-    private.touch()
-    assert run() == "42 compiled"
-
-
-def test_a_folder_that_others_can_write_is_not_used(run, private):
-    private.mkdir()
     private.chmod(0o777)
-    assert run() == "42 compiled"
-    assert not list(private.iterdir())
+    assert run("installed", "home") == "42 compiled\n"

@@ -15,7 +15,7 @@ from odplugin.engine.settings import parse_setting
 from odplugin.formats.versions import check_format
 from odplugin.opendtect.pipe import panel
 from odplugin.opendtect.pipe.context import HostContext
-from odplugin.opendtect.pipe.launcher import EXPLAINED, log, send
+from odplugin.opendtect.pipe.launcher import EXPLAINED, Log, send
 from odplugin.opendtect.pipe.protocol import (
     Position,
     SurveyHeader,
@@ -27,10 +27,14 @@ from odplugin.reporting import Reporter
 
 
 class JobLog(Reporter):
-    """Writes each note once to OpendTect's log."""
+    """Writes each note once to the logs."""
+
+    def __init__(self, log: Log) -> None:
+        super().__init__()
+        self.log = log
 
     def show(self, text: str) -> None:
-        log(text)
+        self.log.say(text)
 
 
 class Bridge:
@@ -120,13 +124,13 @@ class Bridge:
 def serve(source: BinaryIO, sink: BinaryIO) -> int:
     """Answer until the stream ends. If the job cannot start, say why: the script then answers for us."""
     opening = json.loads(source.readline())
-    survey = read_survey_header(source)
+    survey, log = read_survey_header(source), Log(opening.get("log"))  # a script of format 1 keeps no log
     if survey is None:
         return 0
     try:
-        bridge = Bridge(opening["script"], opening["text"], survey, JobLog())
+        bridge = Bridge(opening["script"], opening["text"], survey, JobLog(log))
     except Exception as error:
-        log(f"{_describe(error)} The output is undefined.")
+        log.say(f"{_describe(error)} The output is undefined.")
         return EXPLAINED
     for position in read_positions(source, survey):
         send(sink, bridge.answer(position).reshape(-1).view(np.uint8))

@@ -4,8 +4,8 @@ Written by "azifrac opendtect install"; run that again rather than editing this 
 
 OpendTect may start this script with any Python 3, so it uses the standard library alone and no recent
 syntax. It passes each trace on to the Python that azifrac is installed in. If that fails, it says why in
-the job's log and answers with undefined traces: were it to exit, OpendTect would store stale traces,
-replace the earlier cube with a cut-short one, and hang.
+OpendTect's log and in its own, beside this file, and answers with undefined traces: were it to exit,
+OpendTect would store stale traces, replace the earlier cube with a cut-short one, and hang.
 """
 
 import json
@@ -14,6 +14,7 @@ import re
 import struct
 import subprocess
 import sys
+import time
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -28,11 +29,44 @@ UNDEFINED = struct.pack("<f", float("nan"))
 LARGEST_MESSAGE = 2**31
 
 
-def log(text: str) -> None:
-    try:
-        os.write(2, ("azifrac: " + text + "\n").encode("ascii", "backslashreplace"))
-    except OSError:
-        return
+class Log:
+    """Messages go to OpendTect, which shows no dialog for them, and to a file that ``doctor`` shows."""
+
+    LINES = 60
+    STARTED = "A job started."
+
+    def __init__(self, path: "str | None") -> None:
+        self.path = path
+
+    def start(self) -> None:
+        """Drop the old lines, and mark a new job."""
+        self.keep(self.STARTED, "".join(self.lines()[-self.LINES :]))
+
+    def lines(self) -> "list[str]":
+        try:
+            with open(self.path or os.devnull, encoding="ascii", errors="ignore") as file:
+                return file.readlines(2**20)
+        except OSError:
+            return []
+
+    def keep(self, text: str, after: "str | None" = None) -> None:
+        line = time.strftime("%Y-%m-%d %H:%M:%S ") + " ".join(text.split())[:1000] + "\n"
+        try:
+            with open(self.path or os.devnull, "ab" if after is None else "wb") as file:
+                file.write(((after or "") + line).encode("ascii", "backslashreplace"))
+        except OSError:
+            return  # a colleague's folder may be read-only
+
+    def say(self, text: str) -> None:
+        self.keep(text)
+        try:
+            os.write(2, ("azifrac: " + text + "\n").encode("ascii", "backslashreplace"))
+        except OSError:
+            return
+
+
+def log_path(script: str) -> str:
+    return os.path.splitext(os.path.abspath(script))[0] + ".log"
 
 
 def fill(stream: Any, target: memoryview) -> bool:
@@ -84,7 +118,8 @@ def message_sizes(survey: "tuple[Any, ...]", samples: int) -> "tuple[int, int]":
 class Worker:
     """azifrac in its own Python, which speaks OpendTect's protocol after one line of JSON."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, log: Log) -> None:
+        self.log = log
         self.process = None  # type: Any
         environment = {key: value for key, value in os.environ.items() if not key.upper().startswith("PYTHON")}
         environment.update(CONFIG["environment"], OPENBLAS_NUM_THREADS="1")
@@ -101,7 +136,7 @@ class Worker:
             widen(self.process.stdout)
         except (OSError, ValueError) as error:
             self.complain("cannot be started ({})".format(error))
-        self.tell((json.dumps({"script": CONFIG, "text": text}) + "\n").encode("ascii"))
+        self.tell((json.dumps({"script": CONFIG, "text": text, "log": log.path}) + "\n").encode("ascii"))
 
     def tell(self, data: Any) -> None:
         if self.process:
@@ -131,7 +166,7 @@ class Worker:
                 self.complain("stopped with code {}".format(code))
 
     def complain(self, what: str) -> None:
-        log(
+        self.log.say(
             "azifrac's Python, {}, {}. The output is undefined from here on. Install azifrac again if it was "
             "moved or deleted, then repeat: azifrac opendtect install".format(CONFIG["python"], what)
         )
@@ -172,7 +207,9 @@ def header_size(ahead: bytearray, text: str) -> int:
 
 def compute(text: str, source: Any, sink: Any) -> None:
     """Answer OpendTect until it ends this process or closes the pipe."""
-    worker = Worker(text)
+    log = Log(None if os.environ.get("AZIFRAC_TRIAL") else log_path(__file__))
+    log.start()
+    worker = Worker(text, log)
     widen(source)
     widen(sink)
     ahead = bytearray(60)
@@ -190,7 +227,7 @@ def relay(survey: "tuple[Any, ...]", worker: Worker, source: Any, sink: Any) -> 
         samples = TRACE_HEADER.unpack(header)[0]
         incoming, outgoing = message_sizes(survey, samples)
         if min(survey[:3]) < 1 or samples < 0 or max(incoming, outgoing) >= LARGEST_MESSAGE:
-            log("OpendTect sent something other than traces. Stop the job and run: azifrac opendtect doctor")
+            worker.log.say("OpendTect sent something other than traces. Stop the job and run: azifrac opendtect doctor")
             while fill(source, memoryview(header)):
                 continue
             return
@@ -215,7 +252,7 @@ def main(arguments: "list[str]") -> int:
             except BrokenPipeError:
                 return 0  # OpendTect has gone
     else:
-        log("choose this file as the script of an External Attribute in OpendTect.")
+        Log(None).say("choose this file as the script of an External Attribute in OpendTect.")
         return 2
     return 0
 

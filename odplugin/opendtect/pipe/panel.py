@@ -1,5 +1,6 @@
 """An attribute's panel in OpendTect: what a script declares, and the settings that come back."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -17,7 +18,9 @@ USUAL_MARGIN = 100
 LARGEST_MARGIN = 1000
 
 #: The field for the cubes' true sample step, which the host does not send.
-SAMPLE_STEP = Setting("sample_step", "The cubes' sample step, if not the survey's", unit="ms", range=(0.01, 100))
+SAMPLE_STEP = Setting(
+    "sample_step", "The cubes' sample step, if not the survey's", unit="ms", range=(0.01, 100), advanced=True
+)
 
 #: Stands in the panel for a value that the host would damage. The script holds the real one.
 AS_INSTALLED = "as installed"
@@ -25,21 +28,58 @@ AS_INSTALLED = "as installed"
 _SURVIVES = re.compile(r"[A-Za-z0-9 _./:+()#-]*")
 
 
-def declare(attribute: Attribute, layout: Layout, settings: Mapping[str, Any], margin: int) -> dict[str, Any]:
-    """What ``-g`` prints, with ``settings`` as the values that the panel starts from."""
+_TAKES = {
+    "file": "file",
+    "rock": "file",
+    "horizon": "ms, horizon or file",
+    "velocity": "m/s or file",
+    "wavelet": "ricker:Hz or file",
+}
+
+
+def field_key(setting: Setting, depth: bool) -> str:
+    """A field's key is also its label, so it carries the unit. In format 1 it was the bare name."""
+    unit = _TAKES.get(setting.kind, setting.unit)
+    unit = unit.replace("ms", "depth") if depth else unit
+    return f"{setting.name} ({unit})" if re.fullmatch(r"[A-Za-z0-9 ,/:]+", unit) else setting.name
+
+
+def setting_name(key: str) -> str:
+    return key.partition(" (")[0]
+
+
+def field_values(declaration: Mapping[str, Any]) -> dict[str, Any]:
+    """The panel's own fields, by their keys."""
+    return {key: held["Value"] for key, held in declaration.items() if isinstance(held, dict) and "Type" in held}
+
+
+def differ(one: Any, other: Any) -> bool:
+    """The host keeps numbers as float32."""
+    if isinstance(one, int | float) and isinstance(other, int | float):
+        return not math.isclose(one, other, rel_tol=1e-6)
+    return bool(one != other)
+
+
+def declare(attribute: Attribute, layout: Layout, margin: int, stepout: int | None) -> dict[str, Any]:
+    """What ``-g`` prints, but for the fields. With ``Same``, merely viewing an entry would reset its stepout."""
     declaration: dict[str, Any] = {
         "Inputs": input_labels(layout),
         "Output": [output.name for output in attribute.outputs],
         "Parallel": False,
         "ZSampMargin": {"Value": [-margin, margin], "Symmetric": True},
     }
-    for setting in (*attribute.settings, SAMPLE_STEP):
-        value = settings.get(setting.name)
-        if setting.name == "stepout":
-            declaration["StepOut"] = {"Value": [value or 0] * 2, "Same": True}
-        else:
-            declaration[setting.name] = _field(setting, value)
-    return declaration
+    return declaration if stepout is None else declaration | {"StepOut": {"Value": [stepout, stepout]}}
+
+
+def declare_fields(
+    attribute: Attribute, settings: Mapping[str, Any], depth: bool, wanted: Mapping[str, str | None]
+) -> dict[str, Any]:
+    """The usual fields and the ``wanted`` ones, which may each come with the key that it must keep."""
+    return {
+        wanted.get(setting.name) or field_key(setting, depth): _field(setting, settings.get(setting.name))
+        for setting in (*attribute.settings, SAMPLE_STEP)
+        if setting.name != "stepout" and (setting.name in wanted or not setting.advanced)
+    }
 
 
 def input_labels(layout: Layout) -> list[str]:
@@ -59,18 +99,15 @@ def _field(setting: Setting, value: Any) -> dict[str, Any]:
     text = "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
     if setting.kind in FILE_KINDS:
         text = text.replace(os.sep, "/")
-    if not _SURVIVES.fullmatch(text):
-        return {"Type": "Text", "Value": AS_INSTALLED}
-    if setting.kind in ("file", "rock"):
-        return {"Type": "File", "Mode": "FileIn", "Value": text}
-    return {"Type": "Text", "Value": text}
+    # A File field would keep another entry's value, and give a folder when left empty.
+    return {"Type": "Text", "Value": text if _SURVIVES.fullmatch(text) else AS_INSTALLED}
 
 
 def read_settings(attribute: Attribute, parameters: Mapping[str, Any], installed: Mapping[str, Any]) -> dict[str, Any]:
     """The panel's values. A field that the host did not send keeps its installed value."""
-    settings = {}
+    settings, by_name = {}, {setting_name(key): field for key, field in parameters.items()}
     for setting in (*attribute.settings, SAMPLE_STEP):
-        field = parameters.get(setting.name)
+        field = parameters.get(setting.name, by_name.get(setting.name))
         value = field.get("Value", AS_INSTALLED) if isinstance(field, dict) else AS_INSTALLED
         if value == AS_INSTALLED:
             value = installed.get(setting.name)
@@ -80,7 +117,7 @@ def read_settings(attribute: Attribute, parameters: Mapping[str, Any], installed
         elif isinstance(value, str):
             value = mend_text(value)
             if setting.kind in ("file", "rock") and value.strip() and Path(value).is_dir():
-                value = None  # a file chooser that was left empty gives its folder
+                value = None  # format 1 had a file chooser, which gave its folder when left empty
         settings[setting.name] = value
     return settings
 

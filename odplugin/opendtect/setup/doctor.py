@@ -1,27 +1,30 @@
 """Checks the set-up from the installation down to a test trace, and says how to mend what fails."""
 
-import json
-import os
-import subprocess
-from collections.abc import Iterator
+import re
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
-from urllib.parse import quote, unquote
-
-import numpy as np
 
 from azifrac import InputError
-from odplugin.opendtect.pipe.launcher import SURVEY_HEADER, TRACE_HEADER
-from odplugin.opendtect.setup import paths
-from odplugin.opendtect.setup.install import installed_sets
+from odplugin.opendtect.pipe import panel
+from odplugin.opendtect.pipe.launcher import SURVEY_HEADER, Log, log_path
+from odplugin.opendtect.setup import launching, paths
+from odplugin.opendtect.setup.installed import read_set
 from odplugin.opendtect.setup.scripts import read_config
-from odplugin.opendtect.setup.sets import input_keys
+from odplugin.opendtect.setup.sets import entry_name, script_of
+from odplugin.opendtect.setup.trial import Trial
+from odplugin.opendtect.survey.attribute_set import EXTERNAL, AttributeSet, SetEntry
 from odplugin.opendtect.survey.binding import current_survey
+from odplugin.opendtect.survey.catalogue import Catalogue
 from odplugin.opendtect.survey.description import Survey
 from odplugin.opendtect.survey.installation import NOT_FOUND, Installation, find_installation
+from odplugin.wording import listed, quoted
 
 _AGAIN = "Run azifrac opendtect install again."
-_PATIENCE = 300
+#: What a script says when a picture will be blank.
+_TROUBLE = re.compile("The output is undefined|left undefined|stay undefined")
+_MESSAGES_SHOWN = 5
 
 
 class Finding(NamedTuple):
@@ -39,7 +42,8 @@ def examine(survey_folder: Path | None, script_folder: Path | None) -> Iterator[
             if not scripts:
                 yield Finding("FAIL", f"{script_folder} holds no script. Run azifrac opendtect install --dir.")
             for script in scripts:
-                yield try_script(script.name, paths.host_interpreter(), script, installation)
+                yield _try(script.name, launching.choose_interpreter(script_folder), script, installation)
+                yield from _last_messages(script, 0)
         if survey_folder or (installation and not script_folder):
             yield from _survey(Survey(survey_folder or current_survey(installation)), installation)
     except InputError as error:
@@ -70,25 +74,85 @@ def _installation(installation: Installation | None, needed: bool) -> Iterator[F
 
 def _survey(survey: Survey, installation: Installation | None) -> Iterator[Finding]:
     yield Finding("ok", f"The survey is {survey.folder}")
-    keys = {survey.seismics.key(entry) for entry in survey.seismics.entries}
-    found = list(installed_sets(survey.folder))
-    if not found:
+    folder, saved = survey.folder / "Attribs", dict[Path, float]()
+    listed_sets = Catalogue.read(folder / ".omf").entries
+    if not any(entry.is_ours for entry in listed_sets):
         yield Finding("FAIL", "It has no azifrac attribute set. Run azifrac opendtect install STACKS --survey DIR.")
-    for entry, launch in found:
-        if launch is None:
+    for entry in listed_sets:
+        found = read_set(folder / entry.file)
+        scripts = {Path(path) for path in map(script_of, found.entries.values()) if path}
+        for script in scripts:
+            saved[script] = max(saved.get(script, 0), (folder / entry.file).stat().st_mtime)
+        if scripts:
+            yield from _set(
+                entry.name, found, survey, installation, _AGAIN if entry.is_ours else "Mend it in the editor."
+            )
+        elif entry.is_ours:
             yield Finding("FAIL", f"{entry.name}: its file {entry.file} is missing or names no script. {_AGAIN}")
-            continue
-        text = (survey.folder / "Attribs" / entry.file).read_text("utf-8", "replace")
-        if lost := len(set(input_keys(text)) - keys):
-            yield Finding("FAIL", f"{entry.name}: {lost} of its input cubes are no longer in the survey. {_AGAIN}")
+    for script, when in saved.items():
+        yield from _last_messages(script, when)
+
+
+def _set(
+    name: str, found: AttributeSet, survey: Survey, installation: Installation | None, mend: str
+) -> Iterator[Finding]:
+    """Each way in which the set, as it was last saved, runs one of our scripts."""
+    ways: dict[object, list[SetEntry]] = {}
+    for entry in filter(script_of, found.entries.values()):
+        words = (entry.word(key) for key in ("interpfile", "exfile", "zmargin", "stepout"))
+        values = sorted(
+            (key, f"{value:.6g}" if isinstance(value, int | float) else str(value))
+            for key, value in entry.values.items()
+        )
+        ways.setdefault((*words, *values, *found.cubes_of(entry)), []).append(entry)
+    for entries in ways.values():
+        entry, script = entries[0], Path(script_of(entries[0]))
+        more = f" and {len(entries) - 1} more" if len(entries) > 1 else ""
+        label = name if len(ways) == 1 else f"{name}, {quoted(entry.name)}{more}"
+        if fault := _wiring_fault(found.cubes_of(entry), read_config(script), survey):
+            yield Finding("FAIL", f"{label}: {fault}. {mend}")
         else:
-            yield try_script(entry.name, launch[0], Path(launch[1]), installation, survey)
+            names = [found.entries[number].name for number in entry.inputs.values() if number in found.entries]
+            yield _try(label, entry.word("interpfile"), script, installation, survey, entry, names)
+    if (first := found.first_listed) and first.kind == EXTERNAL:
+        yield Finding(
+            "note",
+            f"{name}: it opens with {quoted(first.name)}, which can crash the editor. One of OpendTect's own "
+            f"attributes must come first. {mend}",
+        )
+    outputs = [[e for e in entries if e.name.startswith(entry_name(""))] for entries in ways.values()]
+    if len(differing := sorted(filter(None, outputs), key=len)) > 1 and len({script_of(e[0]) for e in differing}) == 1:
+        odd = listed(quoted(entry.name) for entries in differing[:-1] for entry in entries)
+        yield Finding("note", f"{name}: the settings of {odd} differ from those of the other outputs.")
 
 
-def try_script(
-    label: str, interpreter: str, script: Path, installation: Installation | None, survey: Survey | None = None
+def _wiring_fault(cubes: Sequence[str | None], config: Mapping[str, Any] | None, survey: Survey) -> str:
+    keys = {survey.seismics.key(entry) for entry in survey.seismics.entries}
+    if lost := len({cube.partition("|")[0] for cube in cubes if cube} - keys):
+        return f"{lost} of its input cubes are no longer in the survey"
+    if config is None:
+        return ""
+    if (blank := len(config["declaration"]["Inputs"]) - len(cubes)) > 0:
+        return f"{blank} of its inputs are blank"
+    installed = config.get("cubes", ())
+    if wrong := [
+        label
+        for label, cube, own in zip(config["declaration"]["Inputs"], cubes, installed, strict=False)
+        if cube != own and cube in installed
+    ]:
+        return f"its input {wrong[0]} has the cube of another stack, which turns the strike"
+    return ""
+
+
+def _try(
+    label: str,
+    interpreter: str,
+    script: Path,
+    installation: Installation | None,
+    survey: Survey | None = None,
+    entry: SetEntry | None = None,
+    input_names: Sequence[str] = (),
 ) -> Finding:
-    """Start a script as the host would, and send it one trace."""
     config = read_config(script)
     if config is None:
         return Finding("FAIL", f"{label}: {script} is missing or damaged. {_AGAIN}")
@@ -99,42 +163,34 @@ def try_script(
         return Finding("FAIL", f"{label}: it was written for a {header}-byte header, not this plugin's. {_AGAIN}")
     for path in (Path(interpreter), script):
         if not path.is_file():
-            return Finding("FAIL", f"{label}: {path} does not exist. {_AGAIN}")
+            return Finding("FAIL", f"{label}: {path if path.name else 'its interpreter'} does not exist. {_AGAIN}")
         if paths.host_path(path) is None:
             return Finding("FAIL", f"{label}: OpendTect cannot take the path {path}. Install with a plainer --dir.")
-    environment = dict(os.environ) if paths.WINDOWS else {"PATH": "/usr/bin:/bin:/usr/sbin:/sbin"}
-
-    def start(*arguments: str, feed: bytes = b"") -> "subprocess.CompletedProcess[bytes]":
-        command = [interpreter, str(script), *arguments]
-        return subprocess.run(command, input=feed, capture_output=True, env=environment, timeout=_PATIENCE, check=False)
-
+    if (conda := launching.activation(interpreter)) and not conda[0].is_file():
+        return Finding(
+            "FAIL", f"{label}: the plugin starts {interpreter} through {conda[0]}, which is missing. {_AGAIN}"
+        )
+    python_path = str(installation.python_folder) if installation else ""
     try:
-        asked = start("-g")
-        if asked.returncode or asked.stderr:
-            raise ValueError(asked.stderr.decode(errors="replace").strip()[-300:])
-        declaration = json.loads(unquote(asked.stdout.decode("ascii")))
-        declaration |= {"SurveyDiskLocation": str(survey.folder)} if survey else {}
-        feed, size = _test_trace(declaration, header, survey)
-        answered = start("-c", quote(json.dumps(declaration), safe=""), feed=feed)
-    except (OSError, ValueError, subprocess.TimeoutExpired) as error:
+        messages = Trial(interpreter, script, header, python_path, survey, entry, tuple(input_names)).messages()
+    except InputError as error:
+        return Finding("FAIL", f"{label}: {error}")
+    except ValueError as error:
         return Finding("FAIL", f"{label}: the script does not answer under {interpreter} ({error}). {_AGAIN}")
-    log = [line.removeprefix("azifrac: ") for line in answered.stderr.decode(errors="replace").splitlines()]
-    if trouble := [line for line in log if "The output is undefined" in line or "left undefined" in line]:
-        return Finding("FAIL" if config.get("ready", True) else "note", f"{label}: {trouble[0]}")
-    if len(answered.stdout) != size:
-        return Finding("FAIL", f"{label}: the answer has {len(answered.stdout)} bytes, not {size}. {_AGAIN}")
-    return Finding("ok", f"{label}: computed a test trace")
+    if trouble := next(filter(_TROUBLE.search, messages), None):
+        installed = panel.field_values(config["declaration"])
+        filled_in = entry and any(panel.differ(value, installed.get(key, value)) for key, value in entry.values.items())
+        return Finding("FAIL" if config.get("ready", True) or filled_in else "note", f"{label}: {trouble}")
+    remark = next((f" {line}" for line in messages if line.startswith("The stepout")), "")
+    return Finding("note" if remark else "ok", f"{label}: computed a test trace{'.' * bool(remark)}{remark}")
 
 
-def _test_trace(declaration: dict[str, Any], header_bytes: int, survey: Survey | None) -> tuple[bytes, int]:
-    """The bytes of one position, and the size of the answer."""
-    above, below = declaration["ZSampMargin"]["Value"]
-    side = 2 * declaration.get("StepOut", {"Value": [0]})["Value"][0] + 1
-    inputs, outputs, samples = len(declaration["Inputs"]), len(declaration["Output"]), below - above + 50
-    factor, step = (survey.z_factor, survey.sample_step / survey.z_factor) if survey else (1000, 0.004)
-    inline, crossline = (low for low, _ in survey.footprint.extent) if survey else (1, 1)
-    opening = SURVEY_HEADER.pack(side * side, inputs, outputs, side, side, step, 25, 25, factor, 1e6, 50)
-    data = np.random.default_rng(0).standard_normal(inputs * side * side * samples).astype("<f4")
-    return opening[:header_bytes] + TRACE_HEADER.pack(
-        samples, 250, inline, crossline
-    ) + data.tobytes(), 4 * outputs * samples
+def _last_messages(script: Path, saved: float) -> Iterator[Finding]:
+    """What a script said in OpendTect. A failure of its last job stands, unless a set has been saved since."""
+    lines = [(line[:19], line[20:].strip()) for line in Log(log_path(str(script))).lines()]
+    last_job = max((at for at, (_, text) in enumerate(lines) if text == Log.STARTED), default=0)
+    latest = {text: (at, when) for at, (when, text) in enumerate(lines) if text != Log.STARTED}
+    since = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(saved))
+    for text, (at, when) in sorted(latest.items(), key=lambda item: item[1])[-_MESSAGES_SHOWN:]:
+        stands = at >= last_job and when >= since and _TROUBLE.search(text)
+        yield Finding("FAIL" if stands else "note", f"{script.name} said in OpendTect, at {when}: {text}")

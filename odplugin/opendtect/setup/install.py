@@ -1,4 +1,4 @@
-"""Wires azifrac into a survey, and takes it out again.
+"""Wires azifrac into a survey.
 
 A layout is one stacks table. It gets a folder of scripts and, for each attribute, an attribute set, a
 batch job and an entry for the cube that the job stores. Each is marked as ours.
@@ -6,8 +6,7 @@ batch job and an entry for the cube that the job stores. Each is marked as ours.
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
@@ -15,18 +14,33 @@ from urllib.parse import quote
 from azifrac import InputError
 from odplugin.engine.setting_files import Surroundings
 from odplugin.formats.stacks import StacksTable
-from odplugin.opendtect.setup import paths, sets
-from odplugin.opendtect.setup.scripts import Inputs, check_script_folder, plan_scripts, read_config, warm_kernels
+from odplugin.opendtect.pipe import panel
+from odplugin.opendtect.setup import jobs, launching, paths
+from odplugin.opendtect.setup.installed import LAYOUT, as_listed, keys_in_use, read_set, serves, users_of
+from odplugin.opendtect.setup.scripts import (
+    Inputs,
+    Script,
+    check_script_folder,
+    inputs_from_files,
+    plan_scripts,
+    read_config,
+    remove_script,
+    warm_kernels,
+)
+from odplugin.opendtect.setup.sets import Wiring, own_script
+from odplugin.opendtect.survey import colours
 from odplugin.opendtect.survey.binding import read_named_horizon
 from odplugin.opendtect.survey.catalogue import Catalogue, Entry
-from odplugin.opendtect.survey.changes import OWN_FOLDER, Changes, survey_lock
+from odplugin.opendtect.survey.changes import Changes, survey_lock
 from odplugin.opendtect.survey.description import CUBE_KIND, Survey
-from odplugin.opendtect.survey.inputs import footprint_of, match_inputs
+from odplugin.opendtect.survey.inputs import cube_name, footprint_of, match_inputs
 from odplugin.opendtect.survey.installation import find_installation
+from odplugin.opendtect.survey.text_files import is_ours
 from odplugin.reporting import Reporter
+from odplugin.volumes.segy_set import Reading
 from odplugin.wording import listed, quoted
 
-_LAYOUT, _TABLE = "azifrac layout", "azifrac table"
+_TABLE = "azifrac table"
 
 
 @dataclass
@@ -53,8 +67,8 @@ def install_in_survey(
     inputs, home = match_inputs(table, survey), survey.folder.resolve()
     layout = _layout_name(table, Catalogue.read(survey.folder / "Attribs" / ".omf"), name)
     folder = folder or paths.script_folder(home, layout)
-    paths.require_host_path(folder)
-    interpreter, installation = paths.host_interpreter(), find_installation()
+    place = paths.require_host_path(folder)
+    interpreter, installation = launching.choose_interpreter(folder), find_installation()
     sampling = next((found.cube.sampling for found in inputs if found.cube.sampling), None)
     if sampling is None and "sample_step" not in settings:
         reporter.note(
@@ -66,16 +80,16 @@ def install_in_survey(
         stacks=table.path, survey=lambda: footprint, named_horizon=lambda name: read_named_horizon(home, name)
     )
     recorded: dict[str, object] = {"survey": str(home), "name": layout, "sample_step": sampling and sampling.step}
-    recorded |= {"steps": footprint.steps} | (installation.as_recorded() if installation else {})
+    recorded |= {"steps": footprint.steps, "cubes": [f"{found.cube.key}|{found.component}" for found in inputs]}
+    recorded |= installation.as_recorded() if installation else {}
     known = Inputs(around, sampling.step if sampling else survey.sample_step, survey.depth, recorded)
-    scripts = plan_scripts(table, attributes, settings, known, reporter)
+    scripts = [script.in_folder(folder) for script in plan_scripts(table, attributes, settings, known, reporter)]
     check_script_folder(scripts, folder)
     warm_kernels(scripts, reporter)
 
     done, changes, later = Installed(layout, folder), Changes(), Changes()
-    marks = (f"#{_LAYOUT}: {layout}", f"#{_TABLE}: {_table_mark(table)}")
+    marks = (f"#{LAYOUT}: {layout}", f"#{_TABLE}: {_table_mark(table)}")
     with survey_lock(home):
-        earlier = {entry.name: launch for entry, launch in installed_sets(home)}
         listed_sets = all_sets = Catalogue.read(home / "Attribs" / ".omf")
         listed_cubes = all_cubes = Catalogue.read(home / "Seismics" / ".omf")
         for script in scripts:
@@ -83,87 +97,85 @@ def install_in_survey(
             all_sets, entry = _claim(
                 all_sets, title, "Attribute definitions: dGB`Stream", f"{stem}.attr", "#Type: 3D", *marks
             )
-            script_path = f"{paths.require_host_path(folder)}/{script.file_name}"
-            changes.write(folder / script.file_name, script.text())
-            target = home / "Attribs" / entry.file
-            changes.write(target, sets.format_set(script, inputs, interpreter, script_path), not _is_ours(target))
+            target, path = home / "Attribs" / entry.file, f"{place}/{script.file_name}"
+            found = read_set(target)
+            old = Path(own_script(found, script.attribute) or path)
+            wiring = Wiring(found, script, read_config(old))
+            script = script.with_fields(dict.fromkeys(wiring.fields_in_use(script)))
+            script = script.keeping(keys_in_use(home, Path(path), but=target))
+            _check_command(script, interpreter, Path(path), home, [found.label for found in inputs], reporter)
+            wiring.update(script, inputs, interpreter, path)
+            script.write(folder, changes)
+            changes.write(target, wiring.text(), wiring.holds_more or bool(wiring.changed) or not is_ours(target))
             done.sets.append(entry.name)
-            old = _own_script(earlier.get(entry.name), home)
-            if old and old.resolve() != (folder / script.file_name).resolve():
-                later.remove(old)
+            if wiring.changed:
+                reporter.note(
+                    f"In {entry.name}, {listed(map(quoted, wiring.changed))} got the installed settings again. "
+                    "To keep other settings, add an entry under a name of your own."
+                )
+            if serves(old, home) and old.resolve() != Path(path).resolve() and not users_of(home, old, but=target):
+                remove_script(old, later)
             job = home / "Proc" / f"{stem}.par"
             if script.prepared:
                 all_cubes, cube = _claim(all_cubes, title, CUBE_KIND, f"{stem}.cbvs", *marks)
-                if job.exists() and not _is_ours(job):
+                if job.exists() and not is_ours(job):
                     raise InputError(
                         f"{job} was not written by azifrac. Nothing was changed. Move it, or use another --name."
                     )
                 step = script.prepared.job.sample_step
-                where = sets.format_range(footprint, step, survey.z_factor)
+                where = jobs.format_range(footprint, step, survey.z_factor)
                 keys = (all_sets.key(entry), all_cubes.key(cube))
-                later.write(job, sets.format_job(script, len(inputs), *keys, home, where))
+                outputs = (name for name in script.prepared.job.outputs if name not in script.prepared.plan.unavailable)
+                later.write(job, jobs.format_job([wiring.number_of(o, path) for o in outputs], *keys, home, where))
                 done.jobs.append(job)
-            elif _is_ours(job):
+            elif is_ours(job):
                 later.remove(job)  # it would now replace the computed cube with an undefined one
         # Nothing is listed before it exists, and no job names what is not yet listed.
         changes.update(listed_sets, all_sets)
         changes.update(listed_cubes, all_cubes)
         changes.steps += later.steps
+        changes.check()
+        launching.provide(interpreter, folder)
         changes.apply()
+    colours.add_table(reporter)
     done.backups = changes.backups
     return done
 
 
-def installed_sets(survey: Path) -> Iterator[tuple[Entry, tuple[str, str] | None]]:
-    """Each of our attribute sets, with the interpreter and the script that it names."""
-    for entry in Catalogue.read(survey / "Attribs" / ".omf").entries:
-        if entry.is_ours:
-            path = survey / "Attribs" / entry.file
-            yield entry, sets.launch_paths(path.read_text("utf-8", "surrogateescape")) if path.is_file() else None
+def install_scripts(
+    table: StacksTable, attributes: Sequence[str], settings: Mapping[str, str], reporter: Reporter, folder: Path
+) -> tuple[list[Path], str]:
+    """Only the scripts. Returns them, and the interpreter to choose with them."""
+    inputs = inputs_from_files(table, Reading(), reporter)
+    if installation := find_installation():
+        inputs.recorded.update(installation.as_recorded())
+    scripts = plan_scripts(table, attributes, settings, inputs, reporter)
+    check_script_folder(scripts, folder)
+    interpreter, changes = launching.choose_interpreter(folder), Changes()
+    for script in scripts:
+        # The sets that use an earlier script are out of sight, so all its keys stay.
+        earlier = read_config(folder / script.file_name)
+        script = script.in_folder(folder).keeping(panel.field_values(earlier["declaration"]) if earlier else ())
+        names = [cube_name(table, stack) for stack in table.stacks]
+        _check_command(script, interpreter, folder.absolute() / script.file_name, None, names, reporter)
+        script.write(folder, changes)
+    warm_kernels(scripts, reporter)
+    changes.check()
+    launching.provide(interpreter, folder)
+    changes.apply()
+    return [folder / script.file_name for script in scripts], interpreter
 
 
-def uninstall_from_survey(survey: Survey, name: str | None) -> list[str]:
-    """Remove one layout, or all. Cubes that have been computed stay. Returns what was done."""
-    home, changes, told = survey.folder.resolve(), Changes(), []
-    with survey_lock(home):
-        all_sets, all_cubes = (Catalogue.read(home / part / ".omf") for part in ("Attribs", "Seismics"))
-        ours = list(installed_sets(home))
-        layouts = sorted({entry.value(_LAYOUT) for entry, _ in ours})
-        name = name and _as_listed(name, (entry for entry, _ in ours))
-        if name is not None and name not in layouts:
-            raise InputError(f"{home} has no layout {quoted(name)}. It has {listed(layouts) or 'none'}.")
-        ours = [(entry, launch) for entry, launch in ours if name in (None, entry.value(_LAYOUT))]
-        cubes = [e for e in all_cubes.entries if e.is_ours and e.value(_LAYOUT) and name in (None, e.value(_LAYOUT))]
-        computed = [entry for entry in cubes if (home / "Seismics" / entry.file).exists()]
-        keys = {f"Attribute Set: {all_sets.key(entry)}" for entry, _ in ours}
-        for job in sorted((home / "Proc").glob("azifrac_*.par")):
-            if _is_ours(job) and keys & set(job.read_text("utf-8", "replace").splitlines()):
-                changes.remove(job)
-        # Nothing is removed while it is still listed.
-        changes.update(all_cubes, all_cubes.without([entry for entry in cubes if entry not in computed]))
-        changes.update(all_sets, all_sets.without([entry for entry, _ in ours]))
-        folders = set()
-        for entry, launch in ours:
-            changes.remove(target := home / "Attribs" / entry.file, back_up=not _is_ours(target))
-            told.append(f"Removed the attribute set {entry.name}")
-            inside = home / OWN_FOLDER / entry.value(_LAYOUT) / Path(launch[1]).name if launch else None
-            if script := _own_script(launch, home) or (inside if inside and read_config(inside) else None):
-                changes.remove(script)
-                folders.add(script.parent)
-        changes.apply()
-    for folder in (*(folder for folder in folders if folder.parent.name == OWN_FOLDER), home / OWN_FOLDER):
-        with suppress(OSError):
-            folder.rmdir()
-    told += [f"Kept the computed cube {entry.name}" for entry in computed]
-    return told + [f"Backed up as {path}" for path in changes.backups]
-
-
-def uninstall_scripts(folder: Path) -> list[str]:
-    """Remove our scripts from a folder."""
-    scripts = [path for path in sorted(folder.glob("ex_azifrac_*.py")) if read_config(path)]
-    for path in scripts:
-        path.unlink()
-    return [f"Removed {path}" for path in scripts]
+def _check_command(
+    script: Script, interpreter: str, path: Path, survey: Path | None, names: Sequence[str], reporter: Reporter
+) -> None:
+    text = launching.job_text(script.declaration, survey, names)
+    launching.require_short(interpreter, path, text)
+    if paths.WINDOWS and launching.command_length(interpreter, path, text) > launching.THROUGH_CONDA:
+        reporter.note(
+            "With so many stacks the command is too long for a conda Python, such as OpendTect's own. "
+            f"Give every entry the interpreter {interpreter}."
+        )
 
 
 def _layout_name(table: StacksTable, all_sets: Catalogue, name: str | None) -> str:
@@ -172,17 +184,12 @@ def _layout_name(table: StacksTable, all_sets: Catalogue, name: str | None) -> s
     if name is not None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", name):
             raise InputError(f"--name {quoted(name)} becomes part of file names. Use English letters, digits, - and _.")
-        return _as_listed(name, ours)
-    tables = {entry.value(_LAYOUT).lower(): entry.value(_TABLE) for entry in ours}
+        return as_listed(name, ours)
+    tables = {entry.value(LAYOUT).lower(): entry.value(_TABLE) for entry in ours}
     stem = re.sub(r"[^a-z0-9-]+", "_", table.path.stem.lower()).strip("_-")[:36] or "stacks"
     names = [stem, *(f"{stem}_{number}" for number in range(2, len(tables) + 3))]
     same = [name for name in names if tables.get(name) == _table_mark(table)]
-    return _as_listed((same or [name for name in names if name not in tables])[0], ours)
-
-
-def _as_listed(layout: str, entries: Iterable[Entry]) -> str:
-    """Letter case does not tell layouts apart, as it does not tell OpendTect's objects apart."""
-    return next((e.value(_LAYOUT) for e in entries if e.value(_LAYOUT).lower() == layout.lower()), layout)
+    return as_listed((same or [name for name in names if name not in tables])[0], ours)
 
 
 def _table_mark(table: StacksTable) -> str:
@@ -192,13 +199,13 @@ def _table_mark(table: StacksTable) -> str:
 def _claim(catalogue: Catalogue, name: str, kind: str, file: str, *more: str) -> tuple[Catalogue, Entry]:
     """Our entry of this name, added if need be. A name or a file of the user's is never taken."""
     entry = catalogue.named(name)
-    if entry and entry.is_ours and entry.value(_LAYOUT):
+    if entry and entry.is_ours and entry.value(LAYOUT):
         return catalogue, entry
     path = catalogue.path.parent / file
     if (
         entry
         or any(other.file.lower() == file.lower() for other in catalogue.entries)
-        or (path.exists() and not _is_ours(path))
+        or (path.exists() and not is_ours(path))
     ):
         raise InputError(
             f"{catalogue.path.parent} already has {quoted(entry.name if entry else file)}, which is not azifrac's to "
@@ -206,13 +213,3 @@ def _claim(catalogue: Catalogue, name: str, kind: str, file: str, *more: str) ->
         )
     catalogue = catalogue.with_entry(name, kind, file, *more)
     return catalogue, catalogue.entries[-1]
-
-
-def _own_script(launch: tuple[str, str] | None, survey: Path) -> Path | None:
-    """The script that a set names, unless the survey is a copy and the script still serves the original."""
-    return Path(launch[1]) if launch and (read_config(Path(launch[1])) or {}).get("survey") == str(survey) else None
-
-
-def _is_ours(path: Path) -> bool:
-    small = path.is_file() and path.stat().st_size < 2**24  # the user's file may be a whole cube
-    return small and sets.MADE_BY.encode() in path.read_bytes().splitlines()

@@ -47,18 +47,6 @@ def script_folder(survey: Path, layout: str) -> Path:
     return next((folder for folder in (inside, *elsewhere) if host_path(folder)), inside)
 
 
-def host_interpreter() -> str:
-    """The Python that the host should start: any will do, and one outside our environment outlives it."""
-    base = Path(os.path.realpath(getattr(sys, "_base_executable", sys.executable)))
-    for python in (base, Path("/usr/bin/python3"), Path(sys.executable)):
-        if python.is_file() and (text := host_path(python)):
-            return text
-    raise InputError(
-        f"OpendTect cannot start {base}, because of the spaces or special letters in its path. "
-        "Install any Python 3 in a plain folder, and install azifrac from that."
-    )
-
-
 def _short_form(path: Path) -> Path:
     """On Windows, the 8.3 form of as much of the path as exists."""
     path = Path(os.path.abspath(path))

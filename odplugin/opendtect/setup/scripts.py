@@ -5,8 +5,8 @@ import json
 import os
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,17 +15,19 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.layout import COLUMNS
+from odplugin.contract import Attribute
 from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
 from odplugin.engine.setting_files import Surroundings
 from odplugin.engine.settings import describe_settings, parse_setting
-from odplugin.formats.atomic import write_atomically
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.horizon import NeedsGridError
 from odplugin.formats.stacks import StacksTable
 from odplugin.formats.versions import FORMATS
 from odplugin.opendtect.pipe import launcher, panel
+from odplugin.opendtect.setup.help_page import SIGNATURE, format_help
 from odplugin.opendtect.setup.paths import require_host_path
+from odplugin.opendtect.survey.changes import Changes
 from odplugin.reporting import Reporter
 from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.wording import quoted, suggestion
@@ -41,21 +43,61 @@ _FINE_STEP = 2.0
 class Script:
     """One attribute for one layout. ``prepared`` is None if it cannot run until its panel is filled in."""
 
+    declared: Attribute
     config: dict[str, Any]
     prepared: Prepared | None
+    depth: bool = False
+    wanted: Mapping[str, str | None] = field(default_factory=dict)  # the fields beyond the usual ones
 
     @property
     def attribute(self) -> str:
-        return self.config["attribute"]
+        return self.declared.name
 
     @property
     def file_name(self) -> str:
         return f"ex_azifrac_{self.attribute}.py"
 
-    def text(self) -> str:
-        """The launcher with this script's configuration, as one ASCII string that can only be data."""
-        source = Path(launcher.__file__).read_text(encoding="utf-8")
-        return source.replace(_SLOT, f"{_PREFIX}{json.dumps(self.config)!a})", 1)
+    @property
+    def declaration(self) -> dict[str, Any]:
+        fields = panel.declare_fields(self.declared, self.config["settings"], self.depth, self.wanted)
+        return self.config["declaration"] | fields
+
+    def with_fields(self, wanted: Mapping[str, str | None]) -> "Script":
+        return replace(self, wanted={**self.wanted, **wanted})
+
+    def keeping(self, keys: Iterable[str]) -> "Script":
+        """With these keys of an earlier script. The host drops a set's values for any key that has gone."""
+        return self.with_fields({panel.setting_name(key): key for key in keys})
+
+    def in_folder(self, folder: Path) -> "Script":
+        """With a Help button that opens the page beside it."""
+        address = Path(require_host_path(folder), self.file_name).with_suffix(".html").as_uri()
+        return replace(self, config=self.config | {"declaration": self.config["declaration"] | {"Help": address}})
+
+    def write(self, folder: Path, changes: Changes) -> None:
+        """The script and its help. What an earlier one has logged no longer holds."""
+        path, config = folder / self.file_name, self.config | {"declaration": self.declaration}
+        changes.write(path.with_suffix(".html"), format_help(self.declared, config))
+        changes.write(path, _with_config(config))
+        changes.remove(Path(launcher.log_path(str(path))))
+
+
+def _with_config(config: Mapping[str, Any]) -> str:
+    """The launcher with a script's configuration, as one ASCII string that can only be data."""
+    source = Path(launcher.__file__).read_text(encoding="utf-8")
+    return source.replace(_SLOT, f"{_PREFIX}{json.dumps(config)!a})", 1)
+
+
+def remove_script(path: Path, changes: Changes) -> None:
+    """With its help and its log."""
+    changes.remove(Path(launcher.log_path(str(path))))
+    if _is_help(path.with_suffix(".html")):
+        changes.remove(path.with_suffix(".html"))
+    changes.remove(path)
+
+
+def _is_help(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size < 2**20 and SIGNATURE.encode() in path.read_bytes()
 
 
 @dataclass(frozen=True)
@@ -122,11 +164,8 @@ def plan_scripts(
                 f"{attribute.name} needs {reach} samples of margin, more than OpendTect gives: "
                 "it will compute whole volumes and lines, but not slices or horizons."
             )
-        declaration = panel.declare(
-            attribute, table.layout, settings, min(max(reach, panel.USUAL_MARGIN), panel.LARGEST_MARGIN)
-        )
-        if prepared and prepared.plan.stepout:
-            declaration.setdefault("StepOut", {"Value": [prepared.plan.stepout] * 2, "Same": True})
+        stepout = settings.get("stepout", prepared.plan.stepout or None if prepared else None)
+        margin = min(max(reach, panel.USUAL_MARGIN), panel.LARGEST_MARGIN)
         config = {
             "format": FORMATS["script"],
             "attribute": attribute.name,
@@ -136,9 +175,9 @@ def plan_scripts(
             "header_bytes": launcher.SURVEY_HEADER.size,
             "layout": {name: getattr(table.layout, name).tolist() for name in COLUMNS},
             "settings": settings,
-            "declaration": declaration,
+            "declaration": panel.declare(attribute, table.layout, margin, stepout),
         }
-        scripts.append(Script(config | inputs.recorded, prepared))
+        scripts.append(Script(attribute, config | inputs.recorded, prepared, inputs.depth, dict.fromkeys(given)))
     if len(complaints) >= len(scripts) and not any(script.prepared for script in scripts):
         raise InputError(complaints[-1])
     for complaint in complaints:
@@ -176,7 +215,7 @@ def read_config(path: Path) -> dict[str, Any] | None:
         config = json.loads(ast.literal_eval(line.strip()[len(_PREFIX) : -1]))
     except (OSError, ValueError, SyntaxError, TypeError, StopIteration):
         return None
-    return config if isinstance(config, dict) and "declaration" in config else None
+    return config if isinstance(config, dict) and {"declaration", "layout", "settings"} <= config.keys() else None
 
 
 def check_script_folder(scripts: Sequence[Script], folder: Path) -> None:
@@ -185,7 +224,10 @@ def check_script_folder(scripts: Sequence[Script], folder: Path) -> None:
         raise InputError(f"{folder} is a file. Give a folder for the scripts.")
     require_host_path(folder)
     for script in scripts:
-        if not (path := folder / script.file_name).exists():
+        page = (path := folder / script.file_name).with_suffix(".html")
+        if page.exists() and not _is_help(page):
+            raise InputError(f"{page} exists and was not written by azifrac. Move it, or choose another --dir.")
+        if not path.exists():
             continue
         if (old := read_config(path)) is None:
             raise InputError(f"{path} exists and was not written by azifrac. Move it, or choose another --dir.")
@@ -195,11 +237,3 @@ def check_script_folder(scripts: Sequence[Script], folder: Path) -> None:
         inside = survey and name == owner[1] and path.resolve().is_relative_to(survey)
         if owner[0] and owner != (survey, name) and not inside:
             raise InputError(f"{path} serves the layout {owner[1]} of {owner[0]}. Choose another --dir.")
-
-
-def write_scripts(scripts: Sequence[Script], folder: Path) -> list[Path]:
-    check_script_folder(scripts, folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    for script in scripts:
-        write_atomically(folder / script.file_name, script.text())
-    return [folder / script.file_name for script in scripts]

@@ -41,7 +41,7 @@ class Calls:
         count = round((last - first) / step) + 1
         if cube.zistime:
             first, step = _as_stored(first), _as_stored(step)
-        data, _ = cube.getdata(*lines, [first, last + step / 2, step], use_xarray=False)
+        data, _ = cube.getdata(*lines, [first, last + step / 2, step])
         shape = [*((high - low) // apart + 1 for low, high, apart in lines), count]
         if data[0].size != np.prod(shape):
             raise ValueError(f"it gave {data[0].size} samples of {name}, not {np.prod(shape)}")
@@ -60,8 +60,9 @@ class Calls:
 
     def horizon(self, folder: str, name: str) -> tuple[Lines, Lines, Any]:
         horizon = self._named(_odbind("horizon3d").Horizon3D, "horizon", folder, name)
-        inlines, crosslines = (list(lines) for lines in horizon.ranges[:2])
-        return inlines, crosslines, horizon.get_z().reshape((inlines[1] - inlines[0]) // inlines[2] + 1, -1)
+        inlines, crosslines = (list(horizon.info()[key]) for key in ("inl_range", "crl_range"))
+        times = horizon.get_z() if hasattr(horizon, "get_z") else horizon.getz()  # its name up to 7.0.3
+        return inlines, crosslines, times.reshape((inlines[1] - inlines[0]) // inlines[2] + 1, -1)
 
     def well_logs(self, folder: str, name: str) -> dict[str, tuple[Any, str]]:
         """Each log with its unit, on a common measured depth, ``dah``."""
@@ -76,7 +77,9 @@ class Calls:
 
     def _cube(self, folder: str, name: str) -> Any:
         if (folder, name) not in self.cubes:
-            self.cubes[folder, name] = _odbind("seismic3d").Seismic3D(self._survey(folder), name)
+            kind = _odbind("seismic3d").Seismic3D
+            kind.use_xarray = False  # the one way to ask for plain arrays that every release has, or ignores
+            self.cubes[folder, name] = kind(self._survey(folder), name)
         return self.cubes[folder, name]
 
     def _named(self, kind: Any, noun: str, folder: str, name: str) -> Any:

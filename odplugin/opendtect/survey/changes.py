@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from azifrac import InputError
-from odplugin.formats.atomic import write_atomically
+from odplugin.formats.atomic import require_closed, write_atomically
 from odplugin.formats.locks import lock, unlock
 from odplugin.opendtect.survey.catalogue import Catalogue
 
@@ -38,15 +38,20 @@ class Changes:
             self.listed_from[before.path] = before.content()
             self.write(before.path, after.content(), back_up=True)
 
-    def apply(self) -> None:
+    def check(self) -> None:
+        """Refuse what can be foreseen to fail."""
         for path, _, _ in self.steps:
             nearest = next(part for part in path.absolute().parents if part.exists())
             if path.is_dir() or not nearest.is_dir() or not os.access(nearest, os.W_OK):
                 raise InputError(f"{path} cannot be written, so nothing was changed. Check the folder's permissions.")
             if path.exists() and not os.access(path, os.W_OK):
                 raise InputError(f"{path} is read-only, so nothing was changed. Make it writable.")
+        require_closed(path for path, _, _ in self.steps)
         for path in self.listed_from:
             self._check_unchanged(path)
+
+    def apply(self) -> None:
+        self.check()
         for path, content, back_up in self.steps:
             if back_up and path.is_file():
                 self.backups.append(_back_up(path))

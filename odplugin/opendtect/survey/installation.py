@@ -25,6 +25,11 @@ class Installation:
         """Where odpy and ODBind are."""
         return self.folder / "bin" / "python"
 
+    @property
+    def shared_files(self) -> Path:
+        """Up to OpendTect 7 the folder is named ``data``."""
+        return self.folder / ("share" if (self.folder / "share" / "BasicSurvey").is_dir() else "data")
+
     def program(self, name: str) -> Path | None:
         found = [*self.folder.glob(f"bin/*/Release/{name}"), *self.folder.glob(f"bin/*/Release/{name}.exe")]
         return found[0] if found else None
@@ -83,7 +88,24 @@ def _is_installation(folder: Path) -> bool:
     return os.path.isdir(folder / "relinfo") and os.path.isdir(folder / "bin")
 
 
+def settings_folder() -> Path:
+    """Where OpendTect keeps the user's settings."""
+
+    def first_set(*names: str) -> str | None:
+        return next(
+            filter(None, (os.environ.get(name) for name in names if os.name == "nt" or "WIN" not in name)), None
+        )
+
+    drive, rest = first_set("HOMEDRIVE"), first_set("HOMEPATH")
+    usual = (
+        drive + rest if os.name == "nt" and drive and rest and rest != "\\" and os.path.isdir(drive + rest) else None
+    )
+    if named := first_set("DTECT_WINSETTINGS", "DTECT_SETTINGS"):
+        return Path(named)
+    return Path(first_set("DTECT_WINHOME", "DTECT_HOME", "HOME") or usual or Path.home(), ".od")
+
+
 def _personal_folder() -> Path | None:
     with suppress(RuntimeError):
-        return Path(os.environ.get("DTECT_PERSONAL_DIR") or Path.home() / ".od")
+        return Path(os.environ.get("DTECT_PERSONAL_DIR") or settings_folder())
     return None

@@ -1,7 +1,7 @@
 """Runs an attribute on a survey's cubes, and stores the results there."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 from odplugin.engine import registry
 from odplugin.engine.prepared import choose_outputs
+from odplugin.formats.atomic import write_atomically
 from odplugin.formats.locks import lock, unlock
 from odplugin.formats.stacks import read_stacks_table
 from odplugin.opendtect.survey.changes import OWN_FOLDER
@@ -37,21 +38,23 @@ def run_into_survey(request: Request, survey: Survey, name: str | None, reporter
     own = survey.folder / OWN_FOLDER
     work = own / f"{prefix}.run"
     staged = replace(request, out=work, overwrite=True, undefined=UNDEFINED)
+    cyclic = {names[o.name]: o.range for o in attribute.outputs if o.name in names and o.axis and o.range}
+
+    def store(drafts: Sequence[Path]) -> None:
+        volumes = dict(zip(names.values(), drafts, strict=True))
+        store_cubes(survey, volumes, Reading(), request.overwrite, reporter, cyclic)
+
     with _alone(own, prefix):
         cubes = read_stacks_table(request.stacks).lists_cubes
-        record = run_from_cubes(staged, survey, reporter) if cubes else run(staged, reporter)
-        volumes = {cube: work / f"{output}.sgy" for output, cube in names.items()}
-        try:
-            store_cubes(survey, volumes, Reading(), request.overwrite, reporter)
-            (work / RECORD).replace(own / f"{prefix}.json")
-        finally:
-            shutil.rmtree(work, ignore_errors=True)
+        record = run(staged, reporter, (lambda table: CubeSet(table, survey)) if cubes else None, store)
+        write_atomically(own / f"{prefix}.json", (work / RECORD).read_bytes())
+        shutil.rmtree(work, ignore_errors=True)
     return record | {"cubes": names}
 
 
 @contextmanager
 def _alone(own: Path, prefix: str) -> Iterator[None]:
-    """Shut out runs of the same name until the volumes are stored, which is after their folder's lock has gone."""
+    """Shut out runs of the same name until the volumes are cleared away, after their folder's lock has gone."""
     own.mkdir(exist_ok=True)
     path = own / f"{prefix}.lock"
     held = lock(path, f"Another azifrac is making the cubes {quoted(prefix)}. Wait for it, or give another --name.")

@@ -8,7 +8,7 @@ import glob
 import os
 import re
 import shutil
-import tempfile
+import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from itertools import count
@@ -18,7 +18,9 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.missing import UNDEFINED_FROM
+from odplugin.formats.atomic import require_closed
 from odplugin.formats.segy.index import split_keys
+from odplugin.opendtect.survey import colours
 from odplugin.opendtect.survey.binding import Binding
 from odplugin.opendtect.survey.catalogue import Catalogue
 from odplugin.opendtect.survey.changes import OWN_FOLDER, Changes, survey_lock
@@ -48,35 +50,49 @@ def check_names(survey: Survey, names: Sequence[str], overwrite: bool) -> None:
                 )
             if not overwrite:
                 raise InputError(f"{survey.folder} has a cube {quoted(name)}. Give another --name, or add --overwrite.")
+    old = [entry.file for entry in map(catalogue.named, names) if entry]
+    require_closed([catalogue.path, *(part for file in old for part in _parts(catalogue.path.parent / file))])
 
 
 def store_cubes(
-    survey: Survey, volumes: Mapping[str, Path], reading: Reading, overwrite: bool, reporter: Reporter
+    survey: Survey,
+    volumes: Mapping[str, Path],
+    reading: Reading,
+    overwrite: bool,
+    reporter: Reporter,
+    cyclic: Mapping[str, tuple[float, float]] | None = None,
 ) -> None:
-    """Store each SEG-Y file under its name. They appear together, once all are written."""
+    """Store each SEG-Y file under its name. They appear together, once all are written.
+
+    The ``cyclic`` ones will open in our colour table, over the range given for each.
+    """
     check_names(survey, list(volumes), overwrite)
     with SegySet(list(volumes.values()), reading) as together:
         together.index(reporter)
         _check_fit(together, survey)
     own = survey.folder.resolve() / OWN_FOLDER
-    own.mkdir(exist_ok=True)
+    scratch = own / f"storing-{uuid.uuid4().hex[:8]}"  # on Windows, tempfile would try a read-only folder for ever
     try:
-        with tempfile.TemporaryDirectory(prefix="storing-", dir=own) as scratch:
-            roots = {name: Path(scratch) / str(at) for at, name in enumerate(volumes)}
-            with (
-                reporter.stage("Storing cubes", len(volumes)) as advance,
-                closing(in_threads(lambda n: _write(survey, n, volumes[n], reading, roots[n]), volumes)) as written,
-            ):
-                files = {}
-                for name, file in written:
-                    files[name] = file
-                    advance(1)
-            with survey_lock(survey.folder):
-                check_names(survey, list(volumes), overwrite)
-                _move_in(survey, {name: files[name] for name in volumes})
+        scratch.mkdir(parents=True)
+        roots, files = {name: scratch / str(at) for at, name in enumerate(volumes)}, {}
+        with (
+            reporter.stage("Storing cubes", len(volumes)) as advance,
+            closing(in_threads(lambda n: _write(survey, n, volumes[n], reading, roots[n]), volumes)) as written,
+        ):
+            for name, file in written:
+                files[name] = file
+                if cyclic and name in cyclic:
+                    file.with_suffix(".par").write_text(colours.format_display(*cyclic[name]), "ascii")
+                advance(1)
+        with survey_lock(survey.folder):
+            check_names(survey, list(volumes), overwrite)
+            _move_in(survey, {name: files[name] for name in volumes})
     finally:
+        shutil.rmtree(scratch, ignore_errors=True)
         with suppress(OSError):
             own.rmdir()
+    if cyclic:
+        colours.add_table(reporter)
 
 
 def _check_fit(volume: SegySet, survey: Survey) -> None:
@@ -103,7 +119,7 @@ def _write(survey: Survey, name: str, path: Path, reading: Reading, root: Path) 
     """Write one cube in a scratch survey under ``root``, and return its file."""
     with SegySet([path], reading) as volume, Binding(_PURPOSE) as binding:
         volume.index(Reporter())
-        share = binding.installation.folder / "share"
+        share = binding.installation.shared_files
         shutil.copytree(share / "BasicSurvey", root / _SCRATCH, copy_function=shutil.copyfile)
         for folder, _, _ in os.walk(root):
             os.chmod(folder, 0o700)  # an installation's folders may be read-only

@@ -190,8 +190,9 @@ def test_a_crash_in_odbind_is_one_message(table, site, pretend, out, capfd, monk
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_crash_while_storing_leaves_the_survey_as_it_was(site, pretend, survey):
-    share = pretend(seismic3d="import os\nos._exit(7)") / "share"
+@pytest.mark.parametrize("named", ["share", "data"], ids=["2025", "7"])
+def test_a_crash_while_storing_leaves_the_survey_as_it_was(site, pretend, survey, named):
+    share = pretend(seismic3d="import os\nos._exit(7)") / named
     (share / "BasicSurvey").mkdir(parents=True)
     (share / "omf").touch()
     before = snapshot(site)
@@ -201,3 +202,31 @@ def test_a_crash_while_storing_leaves_the_survey_as_it_was(site, pretend, survey
     survey.write()
     assert "Widen the survey" in refused("opendtect", "import", survey.table, "--survey", site, "--name", "new")
     assert snapshot(site) == before
+
+
+#: The calls of ODBind 7.0.0, whose cubes ignore ``use_xarray``, and of 7.0.5 to 2025.2, which heed it on the class.
+OLD_CUBES = """
+import numpy as np
+class Seismic3D:
+    use_xarray, zistime = True, True
+    ranges = [100, 104, 2], [200, 203, 1], [400.0, 556.0, 4.0]
+    def __init__(self, survey, name): pass
+    def getdata(self, inlrg, crlrg, zrg):
+        return None if Seismic3D.use_xarray else ([np.full((3, 4, 40), 7, "f4")], {})
+"""
+OLD_HORIZONS = """
+import numpy as np
+class Horizon3D:
+    names = staticmethod(lambda survey: ["Top"])
+    def __init__(self, survey, name): pass
+    def info(self): return {"inl_range": [100, 104, 2], "crl_range": [200, 203, 1]}
+    def getz(self): return np.full((3, 4), 440, "f4")
+"""
+
+
+def test_the_odbind_of_earlier_releases(site, pretend):
+    pretend(seismic3d=OLD_CUBES, horizon3d=OLD_HORIZONS, survey="Survey = lambda name, root: None")
+    with binding.Binding("Reading") as child:
+        data = child.call("read", str(site), "cube", [[100, 104, 2], [200, 203, 1]], slice(5, 9), [0])
+    np.testing.assert_array_equal(data, np.full((1, 3, 4, 4), 7, "f4"), strict=True)
+    assert binding.read_named_horizon(site, "top").at(np.array([102]), np.array([201])) == 440

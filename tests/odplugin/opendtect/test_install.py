@@ -10,12 +10,14 @@ from itertools import count
 import pytest
 
 from odplugin.engine import registry
-from odplugin.opendtect.setup import install, paths
+from odplugin.opendtect.setup import paths
+from odplugin.opendtect.setup.installed import installed_sets
 from odplugin.opendtect.setup.scripts import read_config
 from odplugin.opendtect.survey import changes
 from odplugin.opendtect.survey.catalogue import Catalogue
 from odplugin.opendtect.survey.description import Survey
 from support import (
+    CUBES,
     SMALL,
     ask_declaration,
     cbvs_header,
@@ -29,23 +31,13 @@ from support import (
     write_table,
 )
 
-NAMES = [f"cube{number:03d}" for number in range(1, 9)]
+pytestmark = pytest.mark.usefixtures("no_opendtect")
+
 RUGER = ("--attribute", "ruger")
 
 
-@pytest.fixture(autouse=True)
-def _no_opendtect(monkeypatch, tmp_path):
-    hide_opendtect(monkeypatch, tmp_path / "home")
-    monkeypatch.setattr(install, "warm_kernels", lambda *_: None)  # the doctor's tests leave this in
-
-
-def small_survey(folder, names=NAMES):
+def small_survey(folder, names=CUBES):
     return write_od_survey(folder, dict.fromkeys(names, cbvs_header()))
-
-
-@pytest.fixture
-def site(tmp_path):
-    return small_survey(tmp_path / "survey")
 
 
 @pytest.fixture(params=["written", "crlf", "recorded"])
@@ -59,11 +51,6 @@ def any_site(request, tmp_path):
     for path in (folder / ".survey", *folder.glob("*/.omf")) if request.param == "crlf" else ():
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     return folder
-
-
-@pytest.fixture
-def table(tmp_path):
-    return write_table(tmp_path / "cubes.csv", NAMES, SMALL, "cube")
 
 
 def installs(table, site, *options):
@@ -92,8 +79,8 @@ def assert_sound(site, earlier):
     now, survey = contents(site), Survey(site)
     for name, raw in earlier.items():
         assert now[name].startswith(raw) if name.endswith(".omf") else now[name] == raw, name
-    for _, launch in install.installed_sets(site):
-        assert read_config(site / launch[1])
+    for _, script in installed_sets(site):
+        assert read_config(script)
     catalogues = (survey.seismics, Catalogue.read(site / "Attribs" / ".omf"))
     keys = [catalogue.key(entry) for catalogue in catalogues for entry in catalogue.entries]
     assert len(set(keys)) == len(keys)
@@ -112,9 +99,9 @@ def test_every_input_is_wired_and_every_output_named(any_site, table):
     for name in registry.installed_names():
         text = (any_site / "Attribs" / f"azifrac_{name}_cubes.attr").read_text("utf-8")
         outputs = [f"azifrac {output.name}" for output in registry.load(name).attribute.outputs]
-        assert re.findall(r"UserRef: (.*)", text) == NAMES + outputs
+        assert re.findall(r"UserRef: (.*)", text) == [*CUBES, "Z (keep this first)", *outputs]
         assert re.findall(r"Storage id=100010\.(\d+) output=0", text) == list("23456789")
-        assert re.findall(r"\.Input\.(\d+): \1\n", text) == list("01234567") * len(outputs)
+        assert re.findall(r"\.Input\.(\d+): \1\n", text) == ["0", *list("01234567") * len(outputs)]
 
 
 def test_a_second_install_updates_and_uninstall_restores(any_site, table):
@@ -125,7 +112,8 @@ def test_a_second_install_updates_and_uninstall_restores(any_site, table):
     assert snapshot(any_site) == first
     installs(table, any_site, *RUGER, "--set", "window=20")
     script = "azifrac/cubes/ex_azifrac_ruger.py"
-    assert [name for name, raw in snapshot(any_site).items() if raw != first.get(name)] == [script]
+    changed = {name for name, raw in snapshot(any_site).items() if raw != first.get(name)}
+    assert changed == {script, script.replace(".py", ".html"), "Attribs/azifrac_ruger_cubes.attr"}
     assert read_config(any_site / script)["settings"]["window"] == 20
     succeeds("opendtect", "uninstall", "--survey", any_site)
     assert contents(any_site) == earlier
@@ -143,7 +131,7 @@ def test_a_number_is_never_given_twice(site, table):
 def test_layouts_live_side_by_side(site, tmp_path):
     for folder in ("Север", "Запад", "Запад"):
         (tmp_path / folder).mkdir(exist_ok=True)
-        installs(write_table(tmp_path / folder / "cubes.csv", NAMES, SMALL, "cube"), site, *RUGER)
+        installs(write_table(tmp_path / folder / "cubes.csv", CUBES, SMALL, "cube"), site, *RUGER)
     assert ours(site) == ["azifrac ruger cubes", "azifrac ruger cubes_2"]
     assert "It has cubes and cubes_2" in refused("opendtect", "uninstall", "--survey", site, "--name", "x")
     succeeds("opendtect", "uninstall", "--survey", site, "--name", "cubes")
@@ -347,7 +335,7 @@ def test_odd_names_stay_text(tmp_path):
     site = small_survey(tmp_path / "survey", names)
     quoted = ['"{}"'.format(name.replace('"', '""')) for name in names]
     installs(write_table(tmp_path / "it's `é`.csv", quoted, SMALL, "cube"), site, *RUGER)
-    ((entry, (_, script)),) = install.installed_sets(site)
+    ((entry, script),) = installed_sets(site)
     assert (ask_declaration(script).returncode, ask_declaration(script).stderr) == (0, b"")
     text = (site / "Attribs" / entry.file).read_text("utf-8")
     assert re.findall(r"Storage id=100010\.(\d+) ", text) == list("23456789")
@@ -373,7 +361,7 @@ def test_the_rules_for_windows(table, tmp_path, monkeypatch):
     installs(table, site, *RUGER)
     script = site.resolve() / "azifrac" / "cubes" / "ex_azifrac_ruger.py"
     assert f' exfile="{script}" ' in (site / "Attribs" / "azifrac_ruger_cubes.attr").read_text()
-    assert [launch[1] for _, launch in install.installed_sets(site)] == [str(script)]
+    assert [path for _, path in installed_sets(site)] == [script]
 
     site = small_survey(tmp_path / "Jörg")
     assert r"such as C:\azifrac" in refused_unchanged(table, site, "--dir", site / "scripts")

@@ -13,7 +13,7 @@ import pytest
 
 from odplugin.engine import registry
 from scenarios import ROCKS, grid_layout, rock_file
-from support import Host, ask_declaration, assert_same, refused, set_options, succeeds, write_survey
+from support import Host, ask_declaration, assert_same, cli, refused, set_options, succeeds, write_survey
 
 WITHOUT_NUMPY = (sys.executable, "-S", "-I")
 
@@ -83,7 +83,7 @@ def test_a_path_that_the_host_would_damage_stays_in_the_script(cubes, install, o
     (tmp_path / "Süd's").mkdir()
     rock = rock_file(ROCKS["soft VTI shale"], tmp_path / "Süd's")
     with Host(install("hti_fourier", rock=rock), cubes) as host:
-        assert "Süd" not in str(host.panel["rock"])
+        assert "Süd" not in str(host.panel["rock (file)"])
         assert_same(host.volumes(), cubes.run(out, attribute="hti_fourier", rock=rock))
 
 
@@ -118,7 +118,8 @@ def test_every_declaration_is_plain_ascii_and_needs_no_listed_file(tmp_path):
         declaration, attribute = json.loads(text), registry.load(name).attribute
         assert declaration["Output"] == [output.name for output in attribute.outputs]
         assert (len(set(declaration["Inputs"])), declaration["Parallel"]) == (18, False)
-        assert set(declaration) >= {setting.name for setting in attribute.settings} - {"stepout"}
+        usual = {setting.name for setting in attribute.settings if not setting.advanced} - {"stepout"}
+        assert {key.partition(" (")[0] for key in declaration} >= usual
 
 
 @pytest.mark.parametrize(
@@ -128,6 +129,29 @@ def test_every_declaration_is_plain_ascii_and_needs_no_listed_file(tmp_path):
 def test_a_bad_setting(cubes, install, values, reason):
     with Host(install(), cubes, values) as host:
         assert_undefined_with_one_reason(host, reason)
+
+
+def test_the_doctor_shows_what_a_script_said_until_it_no_longer_holds(cubes, install):
+    script = install()
+
+    def job(**values):
+        with Host(script, cubes, values) as host:
+            host.ask(0, 0)
+        result = cli("opendtect", "doctor", "--dir", script.parent)
+        return result.code, [line[:4] for line in result.out.splitlines() if "Give 0 to 400 ms" in line]
+
+    assert job(window=900.0) == (1, ["FAIL"])
+    script.with_suffix(".log").write_text(script.with_suffix(".log").read_text() * 500)
+    assert job() == (0, ["note"])
+    assert len(script.with_suffix(".log").read_text().splitlines()) < 100
+    install()
+    assert job() == (0, [])
+
+
+def test_a_log_that_cannot_be_written_costs_nothing(cubes, install):
+    (script := install()).with_suffix(".log").mkdir()
+    with Host(script, cubes) as host:
+        assert_same(host.volumes(), cubes.compute())
 
 
 def test_the_wrong_number_of_inputs(cubes, install):
@@ -177,6 +201,6 @@ def test_install_checks_what_it_can(cubes, out, options, expected):
 def test_install_replaces_only_its_own_scripts(cubes, install):
     install()
     script = install(window=20)
-    assert json.loads(unquote(ask_declaration(script).stdout.decode()))["window"]["Value"] == 20
+    assert json.loads(unquote(ask_declaration(script).stdout.decode()))["window (ms)"]["Value"] == 20
     script.write_text("# mine")
     assert "was not written by azifrac" in refused("opendtect", "install", cubes.table, "--dir", script.parent)

@@ -1,6 +1,5 @@
 """Generated sets and jobs in a real, headless OpendTect, and its real ODBind. Set DTECT_APPL to run these."""
 
-import json
 import os
 import pickle
 import re
@@ -12,7 +11,6 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import replace
-from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -28,6 +26,7 @@ from support import (
     Survey,
     assert_same,
     describe_od_survey,
+    edited_set,
     od_file,
     read_cube,
     read_results,
@@ -240,7 +239,8 @@ def assert_undefined_with_one_reason(site, layout, reason):
 def test_a_bad_setting(site):
     site.install("ruger", "components", "bad")
     file = site.folder / "Attribs" / "azifrac_ruger_bad.attr"
-    file.write_text(file.read_text().replace("%7B%7D", quote(json.dumps({"window": {"Value": -4}}))))
+    with edited_set(file) as found:
+        found.entries = {n: e.with_values({"window (ms)": -4}) if e.values else e for n, e in found.entries.items()}
     assert_undefined_with_one_reason(site, "bad", "Give 0 to 400 ms")
 
 
@@ -308,7 +308,8 @@ def test_a_run_into_the_survey_replaces_only_its_own_cubes_and_only_if_told(site
     assert "add --overwrite" in refused(*command)
     succeeds(*command, "--overwrite", "--set", "window=24")
     assert_same(stored(site.folder, "new strike")[1], {"strike": site.expected(out, "ruger", site.fine)["strike"]})
-    assert len(list((site.folder / "Seismics").glob("new_strike*.cbvs"))) == 1
+    (cube,) = (site.folder / "Seismics").glob("new_strike*.cbvs")
+    assert "Name: azifrac strike\nType: Fixed\nRange: 0`180" in cube.with_suffix(".par").read_text()
     fill(site.folder, 4, {"my strike": {"strike": site.stacks.data[0]}})
     assert "azifrac did not make" in refused(*command[:-1], "my", "--overwrite")
 

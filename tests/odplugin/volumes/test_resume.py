@@ -7,6 +7,8 @@ import os
 import random
 import shutil
 import signal
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -22,7 +24,18 @@ from odplugin.opendtect.survey import run as survey_run
 from odplugin.volumes.computation import Computation
 from odplugin.volumes.journal import Journal
 from scenarios import ROCKS, rock_file
-from support import cbvs_header, cli, one_error, patch_bytes, refused, snapshot, succeeds, write_od_survey, write_table
+from support import (
+    cbvs_header,
+    cli,
+    kill,
+    one_error,
+    patch_bytes,
+    refused,
+    snapshot,
+    succeeds,
+    write_od_survey,
+    write_table,
+)
 
 BLOCKS, OUTPUTS = 12, ("strike", "misfit", "intercept")
 
@@ -151,6 +164,34 @@ def test_a_run_killed_at_twenty_random_points_resumes(job):
             assert len(job.recorded()) == point[2]
         job.assert_resumes()
         shutil.rmtree(job.out)
+
+
+#: Stops for good after the fifth block, and says so.
+STALLED = """
+import sys
+from odplugin.cli.main import main
+from odplugin.engine import tiling
+from odplugin.volumes.journal import Journal
+tiling.BLOCK_VALUES, add = 1, Journal.add
+Journal.add = lambda it, done: (add(it, done), len(it.done) == 5 and (print(flush=True), sys.stdin.read()))
+main(sys.argv[1:])
+"""
+
+
+def test_a_run_that_is_ended_from_outside_resumes(job):
+    command = [sys.executable, "-c", STALLED, *map(str, job.command)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        kill(process)
+    assert len(job.recorded()) == 5
+    job.assert_resumes()
+
+
+def test_no_output_is_filled_before_its_traces_are_computed(job, monkeypatch):
+    sizes, start = [], Journal.add
+    monkeypatch.setattr(Journal, "add", lambda *it: (sizes.append(strike_draft(job).stat().st_size), start(*it)))
+    job.finish()
+    assert sizes[0] <= 3600 + 3 * 400 < sizes[-1]
 
 
 @with_fork

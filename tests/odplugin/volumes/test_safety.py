@@ -15,7 +15,7 @@ from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.volumes.record import read_record
 from odplugin.volumes.workers import in_threads
-from support import assert_same, cli, posix_only, read_run, refused, snapshot, succeeds
+from support import assert_same, cli, kill, posix_only, read_run, refused, snapshot, succeeds
 
 # A run that stops, once its volumes are written and before they are published, until it is killed.
 PAUSED_RUN = """
@@ -35,7 +35,7 @@ def paused_run(survey, out):
             assert process.stdout.readline() == "paused\n"
             yield
         finally:
-            process.kill()
+            kill(process)
 
 
 def fail_writes(monkeypatch, error):

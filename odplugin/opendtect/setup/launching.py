@@ -1,0 +1,108 @@
+"""How the External Attribute plugin starts a script, and the choice of a Python that it can start."""
+
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from azifrac import InputError
+from odplugin.opendtect.setup import paths
+from odplugin.opendtect.survey.attribute_set import encode
+
+#: The most characters of a command under cmd.exe and otherwise on Windows, and of one argument on Linux.
+THROUGH_CONDA, ON_WINDOWS, ON_LINUX = 8191, 32_766, 131_071
+
+#: Characters left free for what the user may type in the panel, and for the plugin's PYTHONPATH.
+_SPARE = 600
+_OWN_PYTHON = "python"
+
+
+def activation(interpreter: str) -> tuple[Path, str] | None:
+    """If the plugin takes this Python for conda's: the batch file that it starts, and the environment's name."""
+    folder = Path(interpreter).parent
+    if not (paths.WINDOWS and "python" in interpreter):
+        return None
+    if "envs" in interpreter:
+        return (folder.parents[1] / "Scripts" / "activate.bat", folder.name) if folder.parent.name == "envs" else None
+    return (folder / "Scripts" / "activate.bat", "base") if (folder / "envs").exists() else None
+
+
+def command(interpreter: str, script: Path, arguments: Sequence[str], python_path: str = "") -> list[str] | str:
+    """What the plugin runs: on Windows one line, in which it quotes the words that have spaces."""
+    words = [interpreter]
+    if conda := activation(interpreter):
+        words = [str(conda[0]), conda[1], "^&", "set", f"PYTHONPATH={python_path}", "^&", Path(interpreter).name]
+    words += [str(script), *arguments]
+    return " ".join(f'"{word}"' if " " in word else word for word in words) if paths.WINDOWS else words
+
+
+def job_text(declaration: Mapping[str, Any], survey: Path | None, names: Sequence[str]) -> str:
+    """What follows ``-c``."""
+    place = {"Survey": survey.name, "SurveyDiskLocation": str(survey)} if survey else {}
+    return encode({**declaration, **place, "InputNames": list(names)})
+
+
+def command_length(interpreter: str, script: Path, text: str) -> int:
+    return len(command(interpreter, script, ["-c", text]) if paths.WINDOWS else text) + _SPARE
+
+
+def require_short(interpreter: str, script: Path, text: str) -> None:
+    limit = THROUGH_CONDA if activation(interpreter) else ON_WINDOWS if paths.WINDOWS else ON_LINUX
+    if (length := command_length(interpreter, script, text)) > limit:
+        other = ", or a Python that is not conda's" if activation(interpreter) else ""
+        raise InputError(
+            f"OpendTect's command for {script.name} would be too long: about {length:,} characters, where "
+            f"{limit:,} fit. Use fewer stacks or shorter names for the cubes{other}, or use azifrac run --survey."
+        )
+
+
+def choose_interpreter(folder: Path) -> str:
+    """A Python that the plugin starts directly. Any will do, and one outside our environment outlives it.
+
+    Where all are conda's, it is that of a bare environment among the scripts, which :func:`provide` makes.
+    """
+    for python in _candidates():
+        if python.is_file() and (text := paths.host_path(python)) and not activation(text):
+            return text
+    if paths.WINDOWS:
+        return f"{paths.require_host_path(folder)}/{_OWN_PYTHON}/Scripts/python.exe"
+    raise InputError(
+        f"OpendTect cannot start {sys.executable}, because of the spaces or special letters in its path. "
+        "Install any Python 3 in a plain folder, and install azifrac from that."
+    )
+
+
+def _candidates() -> Iterator[Path]:
+    yield Path(os.path.realpath(getattr(sys, "_base_executable", sys.executable)))
+    if not paths.WINDOWS:
+        yield Path("/usr/bin/python3")
+    yield Path(sys.executable)
+
+
+def provide(interpreter: str, folder: Path) -> None:
+    """Make the bare environment, if that is what was chosen."""
+    if Path(interpreter).is_relative_to(Path(paths.require_host_path(folder), _OWN_PYTHON)):
+        venv.create(folder / _OWN_PYTHON)
+
+
+def withdraw(folder: Path) -> None:
+    """Remove the bare environment, once no script is left to need it."""
+    bare = folder / _OWN_PYTHON
+    if (bare / "pyvenv.cfg").is_file() and not any(
+        [*folder.glob("ex_azifrac_*.py"), *bare.glob("Lib/site-packages/*")]
+    ):
+        shutil.rmtree(bare, ignore_errors=True)
+
+
+def start(
+    interpreter: str, script: Path, arguments: Sequence[str], feed: bytes, python_path: str, patience: float
+) -> "subprocess.CompletedProcess[bytes]":
+    """Run a script as the plugin would, but with nothing written to its log."""
+    environment = dict(os.environ) if paths.WINDOWS else {"IFS": " \t\n", "PATH": "/usr/bin:/bin:/usr/sbin:/sbin"}
+    environment |= {"AZIFRAC_TRIAL": "1"} | ({"PYTHONPATH": python_path} if python_path else {})
+    words = command(interpreter, script, arguments, python_path)
+    return subprocess.run(words, input=feed, capture_output=True, env=environment, timeout=patience, check=False)

@@ -1,0 +1,99 @@
+"""The cyclic colour table in which OpendTect shows a strike.
+
+OpendTect has no tables per survey, so ours goes among the user's own, which stay as they are.
+"""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from azifrac import InputError
+from odplugin.formats.atomic import write_atomically
+from odplugin.opendtect.survey.installation import settings_folder
+from odplugin.opendtect.survey.text_files import MADE_BY, format_file, read_file
+from odplugin.reporting import Reporter
+
+NAME = "azifrac strike"
+
+_STEPS = 12
+_EMPTY = format_file("Default settings", ["coltabs: "])
+_LINE = re.compile(r"(?m)^(\d{1,6})\.([^:\r\n]+): ?([^\r\n]*)\r?\n")
+
+
+def tables_file() -> Path:
+    user = os.environ.get("DTECT_USER")
+    return settings_folder() / f"settings_coltabs{f'.{user}' if user else ''}"
+
+
+def format_display(low: float, high: float) -> str:
+    """The ``.par`` file, beside a cube, that opens it in our table over a fixed range."""
+    return format_file("Parameters", [f"Name: {NAME}", "Type: Fixed", f"Range: {low:g}`{high:g}", MADE_BY])
+
+
+def add_table(reporter: Reporter) -> None:
+    """Unless there is one of that name. It is only a convenience, so a failure is only a note."""
+    try:
+        path = tables_file()
+        text = (read_file(path) if path.exists() else "") or _EMPTY
+        tables, ends = _tables(text), list(re.finditer(r"(?m)^!(\r?\n|\Z)", text))
+        if any(table.get("Name") == NAME for table in tables.values()):
+            return
+        if len(ends) != 2 or "Default settings" not in text[: ends[0].start()]:
+            raise InputError(f"{path} is damaged")
+        # OpendTect reads from 0 or 1 up to the first gap.
+        number = min(set(range(1, len(tables) + 2)) - set(tables))
+        ours = "".join(f"{number}.{key}: {value}{ends[0][1]}" for key, value in _our_table().items())
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _write(path, text[: ends[1].start()] + ours + text[ends[1].start() :])
+    except (OSError, RuntimeError, InputError) as error:
+        reporter.note(f'The colour table "{NAME}" was not added to OpendTect: {str(error).rstrip(".")}.')
+
+
+def remove_table() -> bool:
+    """Take ours out, unless the user has changed its colours, and close the gap. Returns whether it was there."""
+    path = tables_file()
+    text = read_file(path) if path.is_file() else ""
+    ours = _colours(_our_table())
+    gone = next(
+        (n for n, table in _tables(text).items() if table.get("Name") == NAME and _colours(table) == ours), None
+    )
+    if gone is None:
+        return False
+
+    def renumber(line: re.Match[str]) -> str:
+        number = int(line[1])
+        return "" if number == gone else f"{number - (number > gone)}{line[0][len(line[1]) :]}"
+
+    if (text := _LINE.sub(renumber, text)) == _EMPTY:
+        path.unlink()
+    else:
+        _write(path, text)
+    return True
+
+
+def _our_table() -> dict[str, str]:
+    """The colours of the report's strike maps."""
+    from odplugin.maps.fracture_map import STRIKE
+
+    table = {"Name": NAME, "Marker color": "0`0`0`0", "Undef color": "200`200`200`255", "Nr segments": "0"}
+    for step in range(_STEPS + 1):
+        red, green, blue = np.rint(255 * np.array(STRIKE(step % _STEPS / _STEPS)[:3])).astype(int)
+        table[f"Value-Color.{step}"] = f"{step / _STEPS:.6g}`{red}`{green}`{blue}`0"
+    return table | {"Transparency.0": "0`0", "Transparency.1": "1`0"}
+
+
+def _tables(text: str) -> dict[int, dict[str, str]]:
+    tables: dict[int, dict[str, str]] = {}
+    for number, key, value in _LINE.findall(text):
+        tables.setdefault(int(number), {})[key] = value.strip()
+    return tables
+
+
+def _colours(table: dict[str, str]) -> dict[str, list[str]]:
+    return {key: value.split("`")[1:4] for key, value in table.items() if key.startswith("Value-Color")}
+
+
+def _write(path: Path, text: str) -> None:
+    write_atomically(path.resolve(), text.encode("utf-8", "surrogateescape"))
