@@ -44,7 +44,7 @@ class Log:
 
     def lines(self) -> "list[str]":
         try:
-            with open(self.path or os.devnull, encoding="ascii", errors="ignore") as file:
+            with open(self.path or os.devnull, encoding="utf-8", errors="ignore") as file:
                 return file.readlines(2**20)
         except OSError:
             return []
@@ -53,7 +53,7 @@ class Log:
         line = time.strftime("%Y-%m-%d %H:%M:%S ") + " ".join(text.split())[:1000] + "\n"
         try:
             with open(self.path or os.devnull, "ab" if after is None else "wb") as file:
-                file.write(((after or "") + line).encode("ascii", "backslashreplace"))
+                file.write(((after or "") + line).encode("utf-8", "backslashreplace"))
         except OSError:
             return  # a colleague's folder may be read-only
 

@@ -35,7 +35,8 @@ def command(interpreter: str, script: Path, arguments: Sequence[str], python_pat
     """What the plugin runs: on Windows one line, in which it quotes the words that have spaces."""
     words = [interpreter]
     if conda := activation(interpreter):
-        words = [str(conda[0]), conda[1], "^&", "set", f"PYTHONPATH={python_path}", "^&", Path(interpreter).name]
+        search = f"PYTHONPATH={python_path or script.parent}"  # left empty, it would be a space, which Python refuses
+        words = [str(conda[0]), conda[1], "^&", "set", search, "^&", Path(interpreter).name]
     words += [str(script), *arguments]
     return " ".join(f'"{word}"' if " " in word else word for word in words) if paths.WINDOWS else words
 

@@ -12,8 +12,8 @@ from odplugin.opendtect.survey.inputs import Input
 from odplugin.opendtect.survey.text_files import MADE_BY
 
 #: The editor changes the interpreter just after it has shown a set's first entry. If that is an External Attribute,
-#: OpendTect crashes or blanks its inputs, so one of OpendTect's own attributes goes first.
-GUARD = SetEntry("Reference is2D=No output=2", "Z (keep this first)")
+#: OpendTect crashes or blanks its inputs, so one of OpendTect's own attributes goes first. Its name sorts first too.
+GUARD = SetEntry("Reference is2D=No output=2", "(keep this first)")
 
 
 def entry_name(output: str) -> str:

@@ -29,7 +29,9 @@ from support import (
     write_table,
 )
 
-GATHERS = FRACTURED_LAYER.replace("seismic =", "gathers = {receiver_lines = 200, source_lines = 200, max_offset = 2000}\nseismic =")
+GATHERS = FRACTURED_LAYER.replace(
+    "seismic =", "gathers = {receiver_lines = 200, source_lines = 200, max_offset = 1200}\nseismic ="
+)
 
 
 @pytest.fixture(autouse=True)

@@ -99,7 +99,7 @@ def test_every_input_is_wired_and_every_output_named(any_site, table):
     for name in registry.installed_names():
         text = (any_site / "Attribs" / f"azifrac_{name}_cubes.attr").read_text("utf-8")
         outputs = [f"azifrac {output.name}" for output in registry.load(name).attribute.outputs]
-        assert re.findall(r"UserRef: (.*)", text) == [*CUBES, "Z (keep this first)", *outputs]
+        assert re.findall(r"UserRef: (.*)", text) == [*CUBES, "(keep this first)", *outputs]
         assert re.findall(r"Storage id=100010\.(\d+) output=0", text) == list("23456789")
         assert re.findall(r"\.Input\.(\d+): \1\n", text) == ["0", *list("01234567") * len(outputs)]
 

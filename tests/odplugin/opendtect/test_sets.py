@@ -141,7 +141,7 @@ def test_the_doctor_checks_the_users_own_sets_too(table, site):
     installs(table, site)
     with edited_set(site / SET, site / "Attribs" / "Mine.attr") as found:
         change(found, "azifrac strike", "Wide", max_angle=5.0)
-        del found.entries[entry_named(found, "Z (keep this first)")]
+        del found.entries[entry_named(found, "(keep this first)")]
     before = snapshot(site)
     assert "Mine, 'Wide': " in findings(site, "FAIL")[0]
     assert "Mine: it opens with 'azifrac intensity', which can crash the editor" in findings(site, "note")[0]
