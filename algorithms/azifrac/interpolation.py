@@ -50,3 +50,20 @@ def value_at(trace: Floats, position: float, table: Floats) -> float:
         if not np.isnan(trace[first + tap]):
             total += table[phase, tap] * trace[first + tap]
     return total
+
+
+def values_at(traces: Floats, positions: Floats) -> Floats:
+    """:func:`value_at` for ``traces[..., sample]`` at ``positions[..., n]``, with the same leading axes."""
+    out = np.empty(positions.shape)
+    rows, places = (np.require(part, float, "CW").reshape(-1, part.shape[-1]) for part in (traces, positions))
+    _values_at(rows, places, SINC, out.reshape(-1, out.shape[-1]))
+    return out
+
+
+@kernel
+def _values_at(traces: Floats, positions: Floats, table: Floats, out: Floats) -> None:
+    """The loop of :func:`values_at`."""
+    for row in range(out.shape[0]):
+        trace = traces[row]
+        for j in range(out.shape[1]):
+            out[row, j] = value_at(trace, positions[row, j], table)

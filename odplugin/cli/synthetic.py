@@ -15,12 +15,12 @@ def model(
     out: options.Out,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Make synthetic stacks or gathers from a layered model, with its horizons and the true answers."""
+    """Make synthetic stacks or gathers from layers, thin beds or a log, with its horizons and the true answers."""
     from odplugin.modelling.model_file import read_model
     from odplugin.modelling.stacks import GATHERS, write_model
 
-    earth = read_model(model)
-    write_model(earth, out, overwrite, ConsoleReporter())
+    earth = read_model(model, reporter := ConsoleReporter())
+    write_model(earth, out, overwrite, reporter)
     if earth.layout:
         say(f"Wrote {counted(len(earth.layout), 'synthetic stack')}, listed in {out / 'stacks.csv'}")
     if earth.geometry:

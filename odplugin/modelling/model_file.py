@@ -7,19 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from azifrac import InputError, Layout
-from azifrac.arrays import Booleans, Floats, Integers
-from azifrac.axes import wrap_axis
+from azifrac.arrays import Booleans, Integers
 from azifrac.grid import Grid
 from azifrac.layout import COLUMNS, MAX_STACKS
 from azifrac.synthetic.earth import Layer
 from azifrac.synthetic.shots import LandGeometry, Plane
 from odplugin.formats.horizon import SECONDS_BELOW
-from odplugin.formats.numbers import Range, parse_quantity
+from odplugin.formats.numbers import Range
 from odplugin.formats.rock import ROCK_KEYS, read_rock
 from odplugin.formats.segy.index import bin_keys, split_keys
 from odplugin.formats.segy.writer import Sampling
 from odplugin.formats.toml import Section, read_toml
 from odplugin.formats.wavelet import parse_ricker
+from odplugin.modelling.bed_file import BED_SECTIONS, BedEarth, read_beds
+from odplugin.modelling.values import FRACTURE_KEYS, control_points, fractured_layer, ordered, spread, whole
+from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Bins
 from odplugin.wording import at_place, quoted
 
@@ -29,7 +31,7 @@ _LINES = (1, 1_000_000)
 _SURVEY = ("inlines", "crosslines", "spacing", "origin", "bearing", "mirrored", "time", "sample_step")
 _STACKS = ("sectors", "azimuths", "angles", "azimuth_width", "angle_width")
 _SEISMIC = ("wavelet", "reflectivity", "moveout", "ray", "noise", "seed", "dead_traces")
-_LAYER = ("name", *ROCK_KEYS, "top", "crack_density", "strike", "fluid", "aspect_ratio")
+_LAYER = ("name", *ROCK_KEYS, "top", *FRACTURE_KEYS)
 _GATHERS = ("receiver_lines", "source_lines", "max_offset", "aspect", "spreading", "dip", "dip_azimuth")
 _GAP = ("inlines", "crosslines", "azimuths", "angles")
 
@@ -68,21 +70,21 @@ class Model:
     noise: float
     dead_traces: float
     seed: int
+    beds: BedEarth | None
 
 
-def read_model(path: Path) -> Model:
-    top = read_toml(path, "model file", ("survey", "stacks", "seismic", "layer", "gap", "gathers"))
+def read_model(path: Path, reporter: Reporter | None = None) -> Model:
+    top = read_toml(path, "model file", ("survey", "stacks", "seismic", "layer", "gap", "gathers", *BED_SECTIONS))
     survey, seismic = top.section("survey", _SURVEY), top.section("seismic", _SEISMIC, required=False)
     (bins, grid), sampling = _read_bins(survey), _read_sampling(survey)
     layout = _read_layout(top.section("stacks", _STACKS)) if "stacks" in top or "gathers" not in top else None
     shots = top.section("gathers", _GATHERS, required=False)
-    sections = top.sections("layer", _LAYER)
-    if not 2 <= len(sections) <= MOST_LAYERS:
-        raise InputError(f"{path} has {len(sections)} [[layer]] sections. Give 2 to {MOST_LAYERS}, from the top down.")
-    layers = [_read_layer(section, bins, at == 0) for at, section in enumerate(sections)]
-    for section, upper, lower in zip(sections[1:], layers, layers[1:], strict=False):
-        if (lower.top <= upper.top).any():
-            raise InputError(f"{section.place}: its top is not everywhere below that of the layer above. Mend top.")
+    seed, beds = whole(seismic, "seed", seismic.number("seed", (0, 2**32), 0)), None
+    if any(name in top for name in BED_SECTIONS):
+        beds, layers = read_beds(top, seismic, path.parent, bins, sampling, seed, reporter or Reporter())
+        names: tuple[str, ...] = ("cap", "reservoir", "floor")
+    else:
+        names, layers = _read_layers(top, bins)
     if (
         not any(((layer.top >= sampling.start) & (layer.top <= sampling.end)).any() for layer in layers[1:])
         or min(layer.top.max() for layer in layers[1:]) < SECONDS_BELOW
@@ -104,7 +106,7 @@ def read_model(path: Path) -> Model:
         _read_geometry(shots) if "gathers" in top else None,
         plane,
         shots.flag("spreading"),
-        _read_names(sections),
+        names,
         tuple(layers),
         tuple(_read_gap(section, layout) for section in top.sections("gap", _GAP) if layout),
         frequency,
@@ -113,25 +115,26 @@ def read_model(path: Path) -> Model:
         seismic.choice("ray", ("curved", "straight"), "curved"),
         seismic.number("noise", (0, 1), 0.0),
         seismic.number("dead_traces", (0, 0.9), 0.0),
-        _whole(seismic, "seed", seismic.number("seed", (0, 2**32), 0)),
+        seed,
+        beds,
     )
 
 
-def _whole(section: Section, key: str, value: float) -> int:
-    if value != int(value):
-        raise InputError(f"{section.place}: {key} holds {value:g}. Give whole numbers.")
-    return int(value)
-
-
-def _ordered(section: Section, key: str, limits: Range, default: Range | None = None, unit: str = "") -> Range:
-    low, high = section.numbers(key, limits, default, unit, count=2)
-    if low > high:
-        raise InputError(f"{section.place}: {key} runs backwards. Put the smaller number first.")
-    return low, high
+def _read_layers(top: Section, bins: Bins) -> tuple[tuple[str, ...], list[Layer]]:
+    sections = top.sections("layer", _LAYER)
+    if not 2 <= len(sections) <= MOST_LAYERS:
+        raise InputError(
+            f"{top.place} has {len(sections)} [[layer]] sections. Give 2 to {MOST_LAYERS}, from the top down."
+        )
+    layers = [_read_layer(section, bins, at == 0) for at, section in enumerate(sections)]
+    for section, upper, lower in zip(sections[1:], layers, layers[1:], strict=False):
+        if (lower.top <= upper.top).any():
+            raise InputError(f"{section.place}: its top is not everywhere below that of the layer above. Mend top.")
+    return _read_names(sections), layers
 
 
 def _read_bins(survey: Section) -> tuple[Bins, Grid]:
-    ends = [[_whole(survey, key, end) for end in _ordered(survey, key, _LINES)] for key in _SURVEY[:2]]
+    ends = [[whole(survey, key, end) for end in ordered(survey, key, _LINES)] for key in _SURVEY[:2]]
     inlines, crosslines = (np.arange(low, high + 1) for low, high in ends)
     if inlines.size * crosslines.size > MOST_BINS:
         raise InputError(f"{survey.place} has {inlines.size * crosslines.size:,} bins. The most is {MOST_BINS:,}.")
@@ -147,7 +150,7 @@ def _read_bins(survey: Section) -> tuple[Bins, Grid]:
 
 
 def _read_sampling(survey: Section) -> Sampling:
-    first, last = _ordered(survey, "time", (0, 20_000), unit="ms")
+    first, last = ordered(survey, "time", (0, 20_000), unit="ms")
     step = round(survey.number("sample_step", (0.1, 16), 4.0, "ms"), 3)  # SEG-Y holds whole microseconds
     count = int((last - first) / step + 1e-6) + 1
     if not 8 <= count <= MOST_SAMPLES:
@@ -161,7 +164,7 @@ def _read_layout(stacks: Section) -> Layout:
     if ("sectors" in stacks) == ("azimuths" in stacks):
         raise InputError(f"{stacks.place} needs either sectors = 6 or azimuths = [0, 30, …], and not both.")
     if "sectors" in stacks:
-        count = _whole(stacks, "sectors", stacks.number("sectors", (1, 180)))
+        count = whole(stacks, "sectors", stacks.number("sectors", (1, 180)))
         azimuths = [180 * sector / count for sector in range(count)]
     else:
         azimuths = stacks.numbers("azimuths", COLUMNS["azimuth"][:2], unit="degrees")
@@ -229,47 +232,13 @@ def _read_names(sections: list[Section]) -> tuple[str, ...]:
 def _read_layer(section: Section, bins: Bins, first: bool) -> Layer:
     if first and "top" in section and section.get("top") != 0:
         raise InputError(f"{section.place}: the first layer starts at time 0. Remove its top.")
-    top = np.zeros(len(bins)) if first else _spread(_control_points(section, "top", (1, 20_000), "ms"), bins)
-    density: Floats = np.zeros(len(bins))
-    strike: Floats = np.zeros(len(bins))
-    if "crack_density" in section:
-        density = _spread(_control_points(section, "crack_density", (0, 0.3)), bins).clip(min=0)
-        doubled = np.radians(2 * _control_points(section, "strike", (-360, 360), "degrees"))
-        strike = wrap_axis(np.degrees(np.arctan2(_spread(np.sin(doubled), bins), _spread(np.cos(doubled), bins))) / 2)
-    fluid: str | float = "dry"
-    if parse_quantity(section.get("fluid", "dry"), "pa", (1e4, 1e10)) is None:
-        fluid = section.choice("fluid", ("wet", "dry"), "dry")
-    else:
-        fluid = section.number("fluid", (1e4, 1e10), unit="pa")
-    layer = Layer(read_rock(section), top, density, strike, fluid, section.number("aspect_ratio", (1e-6, 0.1), 0.001))
-    with at_place(section.place):
-        layer.stiffness(density.max())
-    return layer
-
-
-def _control_points(section: Section, key: str, limits: Range, unit: str = "") -> Floats:
-    """One number, or rows of numbers that span the inlines, with columns that span the crosslines."""
-    rows = section.get(key)
-    rows = rows if isinstance(rows, list) else [[rows]]
-    if not rows or not all(isinstance(row, list) and row and len(row) == len(rows[0]) for row in rows):
-        raise InputError(f"{section.place}: {key} must be one number, or rows of equal length as in [[1, 2], [3, 4]].")
-    return np.array([[section.checked(key, value, limits, unit) for value in row] for row in rows])
-
-
-def _spread(points: Floats, bins: Bins) -> Floats:
-    """Interpolate control points linearly to every bin."""
-    if np.ptp(points) == 0:
-        return np.full(len(bins), points[0, 0])
-    rows, columns = (
-        np.maximum(1 - np.abs(np.linspace(0, given - 1, count)[:, None] - np.arange(given)), 0)
-        for count, given in zip(bins.shape, points.shape, strict=True)
-    )
-    return (rows @ points @ columns.T).ravel()
+    top = np.zeros(len(bins)) if first else spread(control_points(section, "top", (1, 20_000), "ms"), bins)
+    return fractured_layer(section, read_rock(section), top, bins)
 
 
 def _read_gap(section: Section, layout: Layout) -> Gap:
     first, last = section.numbers("azimuths", (-360, 360), (0, 180), "degrees", count=2)
-    low, high = _ordered(section, "angles", (0, 90), (0, 90), "degrees")
+    low, high = ordered(section, "angles", (0, 90), (0, 90), "degrees")
     span = 180 if last - first >= 180 else (last - first) % 180
     stacks = ((layout.azimuth - first) % 180 <= span) & (layout.angle >= low) & (layout.angle <= high)
-    return Gap(_ordered(section, "inlines", _LINES, _LINES), _ordered(section, "crosslines", _LINES, _LINES), stacks)
+    return Gap(ordered(section, "inlines", _LINES, _LINES), ordered(section, "crosslines", _LINES, _LINES), stacks)

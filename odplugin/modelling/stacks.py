@@ -3,30 +3,25 @@
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from azifrac import Layout
 from azifrac.amplitude.priors import RockPair
 from azifrac.arrays import Floats, Integers
 from azifrac.reflectivity.linear import weakness_response
 from azifrac.rocks.fractures import HUDSON_LIMIT
-from azifrac.synthetic.amplitudes import Interface
-from azifrac.synthetic.earth import Layer
-from azifrac.synthetic.traces import band_limited_noise, render_events
-from azifrac.synthetic.travel_times import Slab, corrected_times, slabs_of, velocity_functions
+from azifrac.synthetic.travel_times import Slab, slabs_of, velocity_functions
 from odplugin.formats.horizon_table import format_horizon
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.rock import format_rock_file
-from odplugin.formats.segy.index import split_keys
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.formats.stacks import format_stacks_table, stack_names
 from odplugin.formats.table import format_rows
 from odplugin.formats.velocity import format_velocity_table
 from odplugin.modelling.gathers import GatherWriter
 from odplugin.modelling.model_file import Model
+from odplugin.modelling.recording import recorder
 from odplugin.reporting import Reporter
 from odplugin.volumes.workers import in_threads
 from odplugin.wording import at_place
@@ -42,21 +37,18 @@ def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) ->
     if layout:
         texts["stacks.csv"] = format_stacks_table(names, layout)
     files = [*names, *[GATHERS] * bool(model.geometry), _VELOCITY, *texts]
-    folder = OutputFolder(out, files, overwrite, [model.path], task=texts)
+    folder = OutputFolder(out, files, overwrite, [model.path, *(model.beds.files if model.beds else ())], task=texts)
     with at_place(model.path):
         writer = SegyWriter(model.sampling, len(model.bins), model.bins.reach)
     shots = GatherWriter(model) if model.geometry else None
     folder.require_space((len(names) + 1) * writer.file_bytes + (shots.writer.file_bytes if shots else 0))
-    interfaces = []
-    for at, (upper, lower) in enumerate(pairwise(model.layers)):
-        with at_place(f"{model.path}, layer {at + 2}"):
-            interfaces += [Interface(upper, lower, layout, model.exact)] if layout else []
+    record = recorder(model, layout) if layout else None
 
     def work(numbers: Integers) -> None:
         headers = writer.trace_headers(numbers, model.bins.header_values(numbers))
         layers = [layer.at(numbers) for layer in model.layers]
         with at_place(model.path):
-            stacks = _record(model, layout, layers, interfaces, numbers) if layout else ()
+            stacks = record(numbers) if record else ()
         velocity = velocity_functions(slabs_of(layers), model.sampling.times()).values
         for name, traces in zip([*names, _VELOCITY], [*stacks, velocity], strict=True):
             writer.write(folder.draft(name), numbers, headers, traces)
@@ -77,27 +69,6 @@ def write_model(model: Model, out: Path, overwrite: bool, reporter: Reporter) ->
                 advance(numbers.size)
         for name, text in texts.items():
             folder.write_text(name, text)
-
-
-def _record(
-    model: Model, layout: Layout, layers: list[Layer], interfaces: list[Interface], numbers: Integers
-) -> Floats:
-    """The traces ``[stack, bin, sample]`` of some bins. Gaps and dead traces are zeros, as in real files."""
-    slabs, events = slabs_of(layers), []
-    for at, interface in enumerate(interfaces, 1):
-        times = corrected_times(slabs[:at], layout, model.ray) if model.moveout else layers[at].top
-        events.append((interface.coefficients(layers[at - 1], layers[at]), times))
-    traces = render_events(events, model.sampling.times(), model.frequency)
-    stacks, _, samples = traces.shape
-    for at, number in enumerate(numbers.tolist()):
-        if model.noise:
-            noise = band_limited_noise((model.seed, number), stacks, samples, model.sampling.step, model.frequency)
-            traces[:, at] += model.noise * noise
-        if model.dead_traces:
-            traces[np.random.default_rng((model.seed, number, 1)).random(stacks) < model.dead_traces, at] = 0
-    for gap in model.gaps:
-        traces[gap.covers(*split_keys(model.bins.keys[numbers]))] = 0
-    return traces
 
 
 def true_answers(model: Model, at: int) -> dict[str, Floats]:

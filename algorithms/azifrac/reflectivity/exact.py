@@ -44,8 +44,8 @@ def exact_reflectivity(
     incident = np.concatenate([motion, traction], axis=-1)
 
     horizontal = slowness[..., :2]
-    vertical, reflected = _leaving_waves(above, np.array(1.0), horizontal, -1)
-    _, transmitted = _leaving_waves(below, np.divide(lower_density, upper_density), horizontal, +1)
+    vertical, reflected = leaving_waves(above, np.array(1.0), horizontal, -1)
+    _, transmitted = leaving_waves(below, np.divide(lower_density, upper_density), horizontal, +1)
     system = np.concatenate(np.broadcast_arrays(-reflected, transmitted), axis=-1)
     amplitudes = np.linalg.solve(system, np.broadcast_to(incident, system.shape[:-1])[..., None])
 
@@ -55,7 +55,7 @@ def exact_reflectivity(
     return amplitudes[..., 0, 0] * np.linalg.norm(p_motion, axis=-1) * along / np.abs(along)
 
 
-def _leaving_waves(tensor: Floats, density: Floats, horizontal: Floats, sense: int) -> tuple[Complexes, Complexes]:
+def leaving_waves(tensor: Floats, density: Floats, horizontal: Floats, sense: int) -> tuple[Complexes, Complexes]:
     """The three waves that go down (``sense`` +1) or up (-1), fastest first.
 
     Returns their vertical slownesses, and their displacement-traction vectors as columns. These are

@@ -24,7 +24,7 @@ class Interface:
     def __init__(self, upper: Layer, lower: Layer, layout: Layout, exact: bool = True) -> None:
         self.layout = layout
         self.ranges = [(float(layer.crack_density.min()), float(layer.crack_density.max())) for layer in (upper, lower)]
-        above, below = (_density_nodes(*limits) for limits in self.ranges)
+        above, below = (density_nodes(*limits) for limits in self.ranges)
         twists: Floats = np.zeros(1)
         if upper.crack_density.any() and lower.crack_density.any():
             twist = _twist(upper, lower)
@@ -77,7 +77,7 @@ class Interface:
     def _harmonics(self, upper: Layer, lower: Layer) -> tuple[Complexes, Floats]:
         """``[bin, harmonic, stack]``, and the azimuth that they are measured from."""
         above, below = (
-            _density_weights(layer.crack_density, *limits)
+            density_weights(layer.crack_density, *limits)
             for layer, limits in zip((upper, lower), self.ranges, strict=True)
         )
         twist = np.ones((lower.strike.size, 1))
@@ -95,13 +95,14 @@ def _twist(upper: Layer, lower: Layer) -> Floats:
     return upper.strike - lower.strike
 
 
-def _density_nodes(low: float, high: float) -> Floats:
-    return np.array([low]) if low == high else low + (chebyshev.chebpts1(_DENSITY_NODES) + 1) / 2 * (high - low)
+def density_nodes(low: float, high: float, count: int = _DENSITY_NODES) -> Floats:
+    """The crack densities at which to tabulate."""
+    return np.array([low]) if low == high else low + (chebyshev.chebpts1(count) + 1) / 2 * (high - low)
 
 
-def _density_weights(values: Floats, low: float, high: float) -> Floats:
+def density_weights(values: Floats, low: float, high: float, count: int = _DENSITY_NODES) -> Floats:
     """``[bin, node]``: the weights that interpolate from the nodes."""
     if low == high:
         return np.ones((values.size, 1))
-    nodes = chebyshev.chebvander(chebyshev.chebpts1(_DENSITY_NODES), _DENSITY_NODES - 1)
-    return chebyshev.chebvander(2 * (values - low) / (high - low) - 1, _DENSITY_NODES - 1) @ np.linalg.inv(nodes)
+    nodes = chebyshev.chebvander(chebyshev.chebpts1(count), count - 1)
+    return chebyshev.chebvander(2 * (values - low) / (high - low) - 1, count - 1) @ np.linalg.inv(nodes)

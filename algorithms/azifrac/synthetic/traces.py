@@ -9,12 +9,14 @@ from azifrac.wavelets import ricker, sampled_ricker
 
 
 def render_events(events: Iterable[tuple[Floats, Floats]], times: Floats, frequency: float) -> Floats:
-    """Sum a Ricker wavelet for each (amplitude, time in ms); the wavelet need not fall on a sample.
+    """Sum a Ricker wavelet for each (amplitude, time in ms); the wavelet need not fall on a sample."""
+    waves = (amplitude[..., None] * ricker(times - time[..., None], frequency) for amplitude, time in events)
+    return without_zeros(np.asarray(sum(waves)))
 
-    The far tails are kept just above zero, because a run of exact zeros would read as a mute.
-    """
-    total = sum(amplitude[..., None] * ricker(times - time[..., None], frequency) for amplitude, time in events)
-    return np.where(np.abs(total) < 1e-20, 1e-20, total)
+
+def without_zeros(traces: Floats) -> Floats:
+    """Keep quiet stretches just above zero, because a run of exact zeros would read as a mute."""
+    return np.where(np.abs(traces) < 1e-20, 1e-20, traces)
 
 
 def band_limited_noise(seed: Sequence[int], traces: int, samples: int, sample_step: float, frequency: float) -> Floats:

@@ -1,0 +1,134 @@
+"""The plane-wave PP response of many beds together, with transmission, multiples and conversions.
+
+Each interface scatters the three waves that meet it from either side, and each bed delays them. These are joined by
+Kennett's rule, in which only decaying exponentials appear, so that beds where a wave is evanescent do no harm.
+Matrices are held as ``[3, 3, ...]``, since numpy is slow with many small ones.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac.arrays import Complexes, Floats
+from azifrac.reflectivity.exact import leaving_waves
+from azifrac.rocks.stiffness import as_tensor
+
+
+class Bed(NamedTuple):
+    stiffness: Floats  # [6, 6] in Pa, or [case, 6, 6] for several cases
+    density: float  # kg/m3
+    thickness: float  # m; not used for the first and the last, which are half-spaces
+
+
+class _Waves(NamedTuple):
+    """The vertical slownesses ``[case, ray, 3]`` and the displacement-traction vectors ``[case, ray, 6, 3]``."""
+
+    slowness: Complexes
+    states: Complexes
+
+
+class _Scattering(NamedTuple):
+    """What some beds do to the waves that come from above, and to those from below."""
+
+    reflection: Complexes
+    transmission: Complexes
+    reflection_from_below: Complexes
+    transmission_from_below: Complexes
+
+
+def layered_reflectivity(beds: Sequence[Bed], slowness: Floats, frequency: Floats) -> Complexes:
+    """``[case, ray, frequency]``: the response at the first interface, where a delay t is exp(−2πi f t).
+
+    ``slowness[ray, 2]`` is horizontal, in s/m, and ``frequency`` is in Hz. The beds above the first one that has
+    several cases, and those below the last, are computed once.
+    """
+    # In units of the first bed's density and vertical velocity every matrix is of order one.
+    modulus, density = float(beds[0].stiffness[..., 2, 2].mean()), beds[0].density
+    speed = np.sqrt(modulus / density)
+    rays, wavenumber = slowness * speed, 2 * np.pi * frequency / speed
+    waves = [_waves(bed.stiffness / modulus, bed.density / density, rays) for bed in beds]
+    waves[0] = (_with_unit_p(waves[0][0], rays), _with_unit_p(waves[0][1], rays))
+    steps = [_interface(upper, lower) for upper, lower in pairwise(waves)]
+
+    def step(at: int) -> _Scattering:
+        """A bed, and the interface at its base."""
+        return _delayed(steps[at], *waves[at], wavenumber * (beds[at].thickness if at else 0.0))
+
+    split = next((at - 1 for at, bed in enumerate(beds) if bed.stiffness.ndim > 2), 0)
+    below = step(len(steps) - 1).reflection
+    for at in range(len(steps) - 2, max(split, 0) - 1, -1):
+        below = _seen_through(step(at), below)
+    if split > 0:
+        above = step(0)
+        for at in range(1, split):
+            above = _joined(above, step(at))
+        below = _seen_through(above, below)
+    return below[0, 0].conj()
+
+
+def _waves(stiffness: Floats, density: float, rays: Floats) -> tuple[_Waves, _Waves]:
+    """Those that go up, and those that go down."""
+    tensor = as_tensor(stiffness.reshape(-1, 1, 6, 6))
+    up, down = (_Waves(*leaving_waves(tensor, np.array(density), rays, sense)) for sense in (-1, 1))
+    return up, down
+
+
+def _with_unit_p(waves: _Waves, rays: Floats) -> _Waves:
+    """With the P wave's displacement of unit length, and along its slowness."""
+    motion = waves.states[..., :3, 0]
+    along = np.sum(motion[..., :2] * rays, axis=-1) + motion[..., 2] * waves.slowness[..., 0]
+    states = waves.states.copy()
+    states[..., 0] /= (np.linalg.norm(motion, axis=-1) * along / np.abs(along))[..., None]
+    return _Waves(waves.slowness, states)
+
+
+def _interface(upper: tuple[_Waves, _Waves], lower: tuple[_Waves, _Waves]) -> _Scattering:
+    """Displacement and traction are the same on both sides."""
+    up_above, down_above, up_below, down_below = np.broadcast_arrays(*(waves.states for waves in (*upper, *lower)))
+    leaving, arriving = np.concatenate([up_above, -down_below], -1), np.concatenate([-down_above, up_below], -1)
+    whole = np.moveaxis(np.linalg.solve(leaving, arriving), (-2, -1), (0, 1))[..., None]
+    return _Scattering(whole[:3, :3], whole[3:, :3], whole[3:, 3:], whole[:3, 3:])
+
+
+def _delayed(interface: _Scattering, up: _Waves, down: _Waves, path: Floats) -> _Scattering:
+    """As seen from the top of the bed above; ``path`` is its thickness times the wavenumber."""
+    rise, fall = (np.exp(i * np.moveaxis(w.slowness, -1, 0)[..., None] * path) for i, w in ((-1j, up), (1j, down)))
+    return _Scattering(
+        rise[:, None] * interface.reflection * fall,
+        interface.transmission * fall,
+        interface.reflection_from_below,
+        rise[:, None] * interface.transmission_from_below,
+    )
+
+
+def _seen_through(upper: _Scattering, reflection: Complexes) -> Complexes:
+    """R = R₁ + T₁ᵘ R₂ (I − R₁ᵘ R₂)⁻¹ T₁, whose inverse sums the multiples."""
+    down = _product(_reverberation(upper.reflection_from_below, reflection), upper.transmission)
+    return upper.reflection + _product(upper.transmission_from_below, _product(reflection, down))
+
+
+def _joined(upper: _Scattering, lower: _Scattering) -> _Scattering:
+    multiples = _reverberation(upper.reflection_from_below, lower.reflection)
+    down = _product(multiples, upper.transmission)
+    back = _product(multiples, _product(upper.reflection_from_below, lower.transmission_from_below))
+    return _Scattering(
+        upper.reflection + _product(upper.transmission_from_below, _product(lower.reflection, down)),
+        _product(lower.transmission, down),
+        lower.reflection_from_below + _product(lower.transmission, back),
+        _product(upper.transmission_from_below, lower.transmission_from_below + _product(lower.reflection, back)),
+    )
+
+
+def _product(left: Complexes, right: Complexes) -> Complexes:
+    return left[:, 0, None] * right[0] + left[:, 1, None] * right[1] + left[:, 2, None] * right[2]
+
+
+def _reverberation(ceiling: Complexes, floor: Complexes) -> Complexes:
+    """(I − ceiling · floor)⁻¹, by cofactors."""
+    m = -_product(ceiling, floor)
+    m[range(3), range(3)] += 1
+    others = ((1, 2), (2, 0), (0, 1))
+    adjugate = np.array([[m[a, c] * m[b, d] - m[a, d] * m[b, c] for a, b in others] for c, d in others])
+    return adjugate / (m[0, 0] * adjugate[0, 0] + m[0, 1] * adjugate[1, 0] + m[0, 2] * adjugate[2, 0])
