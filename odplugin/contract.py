@@ -1,10 +1,10 @@
 """The hooks that an attribute implements, and what passes through them.
 
-An attribute is a module with the three functions at the end of this file, each marked ``@hookimpl`` and
+An attribute is a module with the functions at the end of this file, each marked ``@hookimpl`` and
 listed in the entry-point group ``azifrac``. A hook may leave out the arguments that it does not use.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -65,7 +65,8 @@ class Job:
     """What to prepare for.
 
     ``settings`` holds a checked value for every declared setting, and ``outputs`` the names wanted.
-    ``sample_step`` is in ms or, if ``depth``, in the unit of the depth axis.
+    ``sample_step`` is in ms or, if ``depth``, in the unit of the depth axis. ``calibration`` is what
+    ``azifrac_calibrate`` returned for this survey, or None if there has been no first pass.
     """
 
     layout: Layout
@@ -73,6 +74,7 @@ class Job:
     outputs: tuple[str, ...]
     sample_step: float
     depth: bool = False
+    calibration: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ class Plan:
     ``state`` is the attribute's own, and is shared by threads: computing must not change it. A result
     may depend on ``margin`` samples above and below, None meaning the whole trace, and on ``stepout``
     bins each side. ``unavailable`` maps outputs that this job cannot support to the reason; they come
-    out undefined. The user is told the reasons and the ``notes`` once.
+    out undefined. The user is told the reasons and the ``notes`` once. ``calibration_settings``
+    names the settings that a first pass depends on, None meaning all.
     """
 
     state: Any = None
@@ -90,6 +93,7 @@ class Plan:
     stepout: int = 0
     unavailable: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    calibration_settings: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -117,6 +121,16 @@ def azifrac_describe() -> Attribute:  # type: ignore[empty-body]
 @hookspec(firstresult=True)
 def azifrac_prepare(job: Job) -> Plan:  # type: ignore[empty-body]
     """Do, once, all that depends only on the job. Raise ``azifrac.InputError`` to refuse it."""
+
+
+@hookspec(firstresult=True)
+def azifrac_calibrate(job: Job, plan: Plan, blocks: Iterable[Block]) -> Mapping[str, Any] | None:
+    """Optional: a first pass, for numbers that belong to the whole survey. Return them as JSON can hold them.
+
+    ``blocks`` are squares of whole traces, read as they are asked for. They are spread over the survey, and
+    the same whatever part of it is computed. The attribute is then prepared again, with the numbers in
+    ``job.calibration``. Installed scripts store them, so go on accepting those of earlier releases.
+    """
 
 
 @hookspec(firstresult=True)

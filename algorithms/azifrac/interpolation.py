@@ -55,15 +55,26 @@ def value_at(trace: Floats, position: float, table: Floats) -> float:
 def values_at(traces: Floats, positions: Floats) -> Floats:
     """:func:`value_at` for ``traces[..., sample]`` at ``positions[..., n]``, with the same leading axes."""
     out = np.empty(positions.shape)
-    rows, places = (np.require(part, float, "CW").reshape(-1, part.shape[-1]) for part in (traces, positions))
-    _values_at(rows, places, SINC, out.reshape(-1, out.shape[-1]))
+    rows, places = (np.require(part, float, ["C", "W"]).reshape(-1, part.shape[-1]) for part in (traces, positions))
+    _values_at(rows, places, SINC, out.reshape(places.shape))
     return out
 
 
 @kernel
 def _values_at(traces: Floats, positions: Floats, table: Floats, out: Floats) -> None:
-    """The loop of :func:`values_at`."""
+    """The loop of :func:`values_at`. Away from ends and gaps the taps are unrolled."""
+    last = traces.shape[1] - 1 - _HALF
     for row in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            position, total = positions[row, j], np.nan
+            if _HALF - 1 <= position <= last:
+                below = np.uint64(position)
+                phase, first = np.uint64((position - below) * PHASES + 0.5), below - np.uint64(_HALF - 1)
+                total = 0.0
+                for tap in range(2 * _HALF):
+                    total += table[phase, np.uint64(tap)] * traces[row, first + np.uint64(tap)]
+            out[row, j] = total
         trace = traces[row]
         for j in range(out.shape[1]):
-            out[row, j] = value_at(trace, positions[row, j], table)
+            if np.isnan(out[row, j]):
+                out[row, j] = value_at(trace, positions[row, j], table)

@@ -13,6 +13,9 @@ from azifrac.errors import InputError
 #: Each stack is an open file, and many systems allow a process only 1024.
 MAX_STACKS = 480
 
+#: Stacks within this many degrees of one another count as one angle.
+_RING_WIDTH = 2.0
+
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -76,6 +79,15 @@ class Layout:
     def within(self, min_angle: float, max_angle: float) -> Integers:
         """The indices of the stacks whose angle lies in a range, both ends included."""
         return np.flatnonzero((self.angle >= min_angle - 1e-4) & (self.angle <= max_angle + 1e-4))
+
+    def rings(self, rows: Integers) -> list[Integers]:
+        """Some of the stacks in groups of one angle, from near to far, each in order of azimuth."""
+        rows = rows[np.lexsort((self.azimuth[rows], self.angle[rows]))]
+        edges = [0]
+        for at, angle in enumerate(self.angle[rows]):
+            if angle > self.angle[rows[edges[-1]]] + _RING_WIDTH:
+                edges.append(at)
+        return np.split(rows, edges[1:])
 
     def select(self, rows: Integers) -> "Layout":
         """The layout of some of the stacks."""

@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from azifrac import InputError, Layout
-from azifrac.arrays import Floats
+from azifrac.arrays import Floats, Integers
 from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
 from odplugin.engine.setting_files import Surroundings
@@ -54,9 +55,10 @@ def compute(
 
     names = [outputs] if isinstance(outputs, str) else outputs
     times = (start, start + (samples - 1) * sample_step)
-    around = Surroundings(survey=lambda: Footprint([(0, inlines - 1), (0, crosslines - 1)], (1, 1), None, times))
-    plugin = registry.load(attribute)
+    survey = Footprint([(0, inlines - 1), (0, crosslines - 1)], (1, 1), None, times)
+    plugin, around = registry.load(attribute), Surroundings(survey=lambda: survey)
     prepared = Prepared(plugin, layout, settings or {}, sample_step, outputs=names, depth=depth, around=around)
+    prepared.calibrate(survey, partial(_read, volume))
     for warning in prepared.warnings():
         warnings.warn(warning, stacklevel=2)
     for note in prepared.plan.notes:
@@ -68,10 +70,17 @@ def compute(
     for i, x in product(range(0, inlines, height), range(0, crosslines, width)):
         rows = np.arange(i - rim, min(i + height, inlines) + rim)
         columns = np.arange(x - rim, min(x + width, crosslines) + rim)
-        with np.errstate(over="ignore"):
-            raw = volume[:, rows.clip(0, inlines - 1)[:, None], columns.clip(0, crosslines - 1)]
-            raw = np.ascontiguousarray(raw, np.float32)
-        raw[:, (rows < 0) | (rows >= inlines)] = np.nan
-        raw[:, :, (columns < 0) | (columns >= crosslines)] = np.nan
+        raw = _read(volume, rows, columns)
         out[:, i : i + height, x : x + width] = prepared.compute(raw, rows, columns, start, range(samples))
     return {name: result.reshape(values.shape[1:]) for name, result in zip(prepared.job.outputs, out, strict=True)}
+
+
+def _read(volume: Floats, rows: Integers, columns: Integers) -> Floats:
+    """A float32 copy of some bins, NaN beyond the volume."""
+    _, inlines, crosslines, _ = volume.shape
+    with np.errstate(over="ignore"):
+        raw = volume[:, rows.clip(0, inlines - 1)[:, None], columns.clip(0, crosslines - 1)]
+        raw = np.ascontiguousarray(raw, np.float32)
+    raw[:, (rows < 0) | (rows >= inlines)] = np.nan
+    raw[:, :, (columns < 0) | (columns >= crosslines)] = np.nan
+    return raw

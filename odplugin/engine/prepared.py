@@ -1,6 +1,9 @@
 """An attribute made ready for one job: the one path from any front end to the hooks."""
 
+import json
 from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +11,14 @@ import numpy as np
 from azifrac import InputError, Layout
 from azifrac.arrays import Floats, Integers
 from azifrac.missing import CONTEXT, mark_missing, mark_undefined
+from azifrac.surfaces import Surface
 from odplugin.contract import Attribute, Block, Job, Plan
 from odplugin.engine.registry import Plugin
+from odplugin.engine.sample import Reader, sample_blocks
 from odplugin.engine.setting_files import Surroundings
 from odplugin.engine.settings import parse_settings
+from odplugin.formats.footprint import Footprint
+from odplugin.reporting import Reporter
 from odplugin.wording import at_place, listed, quoted, suggestion
 
 #: An attribute is handed about this many samples per stack at a time, which bounds its working memory.
@@ -48,9 +55,39 @@ class Prepared:
         self.plugin, around = plugin, around or Surroundings()
         values = parse_settings(plugin.attribute, settings, around)
         self.job = Job(layout, values, choose_outputs(plugin.attribute, outputs), float(sample_step), depth)
-        name = plugin.attribute.name
-        with at_place(f"{name} on {around.stacks}" if around.stacks else name):
-            self.plan: Plan = plugin.hooks.azifrac_prepare(job=self.job) or Plan()
+        self._place = f"{plugin.attribute.name} on {around.stacks}" if around.stacks else plugin.attribute.name
+        self._prepare()
+
+    def _prepare(self) -> None:
+        with at_place(self._place):
+            self.plan: Plan = self.plugin.hooks.azifrac_prepare(job=self.job) or Plan()
+
+    @property
+    def has_first_pass(self) -> bool:
+        return bool(self.plugin.hooks.azifrac_calibrate.get_hookimpls())
+
+    def calibrate(self, survey: Footprint, read: Reader, reporter: Reporter | None = None) -> None:
+        """Make the attribute's first pass, if it has one."""
+        if not self.has_first_pass:
+            return
+        name = self.plugin.attribute.name
+        horizons = [value for value in self.job.settings.values() if isinstance(value, Surface)]
+        with closing(sample_blocks(survey, horizons, read, reporter or Reporter())) as blocks, at_place(self._place):
+            found = self.plugin.hooks.azifrac_calibrate(job=self.job, plan=self.plan, blocks=blocks)
+        try:
+            stored = json.loads(json.dumps(found, allow_nan=False))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The first pass of {name} gave what JSON cannot hold ({error}). "
+                "This is a fault in the attribute: tell its authors."
+            ) from None
+        self.adopt(stored)
+
+    def adopt(self, calibration: Mapping[str, Any] | None) -> None:
+        """Prepare again, with the numbers of a first pass."""
+        if calibration is not None:
+            self.job = replace(self.job, calibration=calibration)
+            self._prepare()
 
     @property
     def reach(self) -> int | None:

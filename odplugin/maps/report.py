@@ -158,7 +158,11 @@ def _pictures_of(sheet: Sheet, stem: str, contents: Contents) -> list[Picture]:
     i, x = np.unravel_index(strength.argmax(), strength.shape)
     if "intensity" in sheet.maps:
         pictures.append(details.section(sheet, result, stem, probes[0][0] if probes else int(inlines[i])))
-    if not contents.probes and sheet.defined.any() and result.record["attribute"] not in ("delta", "layer_inversion"):
+    if (
+        not contents.probes
+        and sheet.defined.any()
+        and result.record["attribute"] not in ("waveform", "delta", "layer_inversion")
+    ):
         probes = [(int(inlines[i]), int(crosslines[x]), None)]
     for inline, crossline, given in probes:
         time = _strongest_time(sheet, result, inline, crossline) if given is None else given

@@ -4,7 +4,7 @@ import logging
 import pickle
 import sys
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -44,6 +44,7 @@ class Recipe:
     index: Path
     drafts: list[Path]
     shape: tuple[int, int]
+    calibration: Mapping[str, Any] | None
     version: str = VERSION
 
 
@@ -145,7 +146,14 @@ def _prepared(run: str, recipe: Recipe) -> Computation:
             source.load_index(recipe.index)
             for old in list(_open)[:-1]:
                 _forget(old)  # left by a client that was killed
-            computation = Computation(recipe.request, recipe.layout, source, recipe.drafts, Reporter())
+            computation = Computation(
+                recipe.request,
+                recipe.layout,
+                source,
+                recipe.drafts,
+                Reporter(),
+                lambda prepared, *_: prepared.adopt(recipe.calibration),
+            )
             computation.shape, _open[run] = recipe.shape, computation
         return computation
 

@@ -1,7 +1,7 @@
 """One run's work, a block at a time. Any thread or cluster worker can do any block, and all write the same bytes."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -20,7 +20,7 @@ from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Tile
 from odplugin.volumes.journal import Done
 from odplugin.volumes.segy_set import Reading
-from odplugin.volumes.source import Source
+from odplugin.volumes.source import Source, first_pass
 
 UNDEFINED = 1e30
 
@@ -52,10 +52,19 @@ def chosen_samples(sampling: Sampling, time: Range | None) -> range:
 
 
 class Computation:
-    """A prepared attribute with its stacks, the bins and samples to compute, and the files to fill."""
+    """A prepared attribute with its stacks, the bins and samples to compute, and the files to fill.
+
+    ``calibrate`` makes the attribute's first pass, or hands it the numbers of one that was made elsewhere.
+    """
 
     def __init__(
-        self, request: Request, layout: Layout, source: Source, drafts: Sequence[Path], reporter: Reporter
+        self,
+        request: Request,
+        layout: Layout,
+        source: Source,
+        drafts: Sequence[Path],
+        reporter: Reporter,
+        calibrate: Callable[[Prepared, Source, Reporter], None] = first_pass,
     ) -> None:
         self.request, self.source, self.drafts = request, source, drafts
         around = Surroundings(
@@ -73,6 +82,7 @@ class Computation:
         self.bins = source.bins.within(request.inlines, request.crosslines)
         self.samples = chosen_samples(source.sampling, request.time)
         self.writer = SegyWriter(source.sampling.part(self.samples), len(self.bins), self.bins.reach, source.in_feet)
+        calibrate(self.prepared, source, reporter)
         count = source.sampling.count
         reach = count if self.prepared.reach is None else self.prepared.reach
         self.samples_read = range(max(self.samples.start - reach, 0), min(self.samples.stop + reach, count))

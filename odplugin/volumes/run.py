@@ -188,7 +188,8 @@ def _recipe(
     computation.source.save_index(index)
     stacks = [path.absolute() for path in computation.source.paths]
     request = replace(computation.request, settings=settings)
-    return cluster.Recipe(request, table.layout, stacks, index, list(computation.drafts), computation.shape)
+    drafts, calibration = list(computation.drafts), computation.prepared.job.calibration
+    return cluster.Recipe(request, table.layout, stacks, index, drafts, computation.shape, calibration)
 
 
 def _repeated_files(table: StacksTable, paths: Sequence[Path]) -> list[str]:
@@ -220,6 +221,7 @@ def _record(
     return {
         "attribute": prepared.plugin.attribute.name,
         "settings": settings,
+        "calibration": prepared.job.calibration,
         "table": str(table.path.resolve()),
         "inputs": [
             origin | {name: float(getattr(table.layout, name)[at]) for name in COLUMNS}

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from azifrac.arrays import Floats, Integers
+from odplugin.engine.prepared import Prepared
 from odplugin.formats.footprint import Footprint
+from odplugin.formats.segy.index import bin_keys
 from odplugin.formats.segy.writer import Sampling
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Bins
@@ -36,3 +38,9 @@ class Source(Protocol):
 
     def read(self, keys: Integers, samples: range) -> Floats:
         """Float32 ``[stack, inline, crossline, sample]``, NaN where there is no trace. Threads may call it at once."""
+
+
+def first_pass(prepared: Prepared, source: Source, reporter: Reporter) -> None:
+    """Let an attribute look at a sample of all the stacks, whatever part of them is to be computed."""
+    survey, whole = source.footprint(reporter), range(source.sampling.count)
+    prepared.calibrate(survey, lambda rows, columns: source.read(bin_keys(rows[:, None], columns), whole), reporter)

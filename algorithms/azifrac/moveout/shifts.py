@@ -41,7 +41,6 @@ _NOISY = 0.75
 _SMOOTHING = 2.5  # ms; noise above the seismic band would otherwise rule the time derivative
 _EXPECTED = 12.0  # ms; the prior standard deviation of the shift at the widest angle
 _LEVEL_DOUBT = 0.04  # as a share of that, how far a ring's level strays when the wavelet changes with angle
-_RING_WIDTH = 2.0  # degrees
 
 
 class Shifts(NamedTuple):
@@ -76,18 +75,14 @@ class ShiftEstimator:
     """Prepared for some rows of a layout. ``layout`` and ``ring`` describe its stacks in the order of its results."""
 
     def __init__(self, layout: Layout, rows: Integers, sample_step: float, window: float = USUAL_WINDOW) -> None:
-        rows = rows[np.lexsort((layout.azimuth[rows], layout.angle[rows]))]
+        rows, sizes = np.concatenate(rings := layout.rings(rows)), [ring.size for ring in rings]
         self.layout, self.sample_step = layout.select(rows), sample_step
-        edges = [0]
-        for at, angle in enumerate(self.layout.angle):
-            if angle > self.layout.angle[edges[-1]] + _RING_WIDTH:
-                edges.append(at)
-        self.ring = np.searchsorted(edges, np.arange(len(rows)), side="right") - 1
+        self.ring = np.repeat(np.arange(len(sizes)), sizes)
         self.sin2 = self.layout.angle_terms()[0]
         reach = self.sin2 / (1 - self.sin2)
         self.harmonics = np.array([*self.layout.harmonic(2), *self.layout.harmonic(4)])
         lever = reach / reach.max() * np.array([np.ones(len(rows)), *self.harmonics[:2]])
-        self.rings = Rings(rows, np.array([*edges, len(rows)]), lever, self.layout.fold / self.layout.fold.mean())
+        self.rings = Rings(rows, np.cumsum([0, *sizes]), lever, self.layout.fold / self.layout.fold.mean())
         self.half = max(round(window / 2 / sample_step), 4)
         self.window = 2 * self.half * sample_step
         self.scope = make_scope(self.half, _SMOOTHING / sample_step, int(np.ceil(LARGEST_SHIFT / sample_step)))

@@ -11,7 +11,8 @@ from azifrac.arrays import Floats
 from azifrac.missing import CONTEXT
 from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
-from odplugin.engine.settings import parse_setting
+from odplugin.engine.settings import describe_settings, parse_setting
+from odplugin.formats.numbers import parse_quantity
 from odplugin.formats.versions import check_format
 from odplugin.opendtect.pipe import panel
 from odplugin.opendtect.pipe.context import HostContext
@@ -24,6 +25,7 @@ from odplugin.opendtect.pipe.protocol import (
     read_survey_header,
 )
 from odplugin.reporting import Reporter
+from odplugin.wording import listed
 
 
 class JobLog(Reporter):
@@ -66,6 +68,8 @@ class Bridge:
             reporter.note(f"The cubes are taken as sampled every {step:g}, not at the survey's {sent:g}.")
         depth = survey.z_factor == 1
         self.prepared = Prepared(plugin, layout, settings, step, outputs=self.names, depth=depth, around=around)
+        if self.prepared.has_first_pass:
+            self._adopt(script, describe_settings(plugin.attribute, settings, around.folder), context.rewired)
         rows = [self.names.index(name) for name in self.prepared.job.outputs]
         self.rows = slice(None) if rows == list(range(len(self.names))) else rows
         self.above, self.below = panel.read_margin(parameters, script["declaration"])
@@ -75,6 +79,20 @@ class Bridge:
             reporter.note(note)
         self.reach, rim = self.prepared.reach or 0, self.prepared.plan.stepout
         self.offsets = [step * np.arange(-rim, rim + 1) for step in self.steps]
+
+    def _adopt(self, script: Mapping[str, Any], settings: Mapping[str, Any], rewired: bool) -> None:
+        """Take the numbers of the first pass that was made at install, if they still hold."""
+        if script.get("calibration") is None:
+            return
+        names = settings if (named := self.prepared.plan.calibration_settings) is None else named
+        changed = [name for name in names if not _same(settings[name], script["settings"].get(name))]
+        if changed := changed + ["cubes"] * rewired:
+            self.reporter.note(
+                f"The first pass made at install does not hold for this entry's {listed(changed)}. "
+                "Run azifrac opendtect install with those, under another --name to keep both."
+            )
+        else:
+            self.prepared.adopt(script["calibration"])
 
     def answer(self, position: Position) -> Floats:
         """``[output, sample]``, margin included."""
@@ -135,6 +153,12 @@ def serve(source: BinaryIO, sink: BinaryIO) -> int:
     for position in read_positions(source, survey):
         send(sink, bridge.answer(position).reshape(-1).view(np.uint8))
     return 0
+
+
+def _same(one: Any, other: Any) -> bool:
+    """The panel holds a horizon's time as text."""
+    numbers = parse_quantity(one, "ms"), parse_quantity(other, "ms")
+    return not (panel.differ(one, other) if None in numbers else panel.differ(*numbers))
 
 
 def _describe(error: Exception) -> str:

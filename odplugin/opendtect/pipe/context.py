@@ -28,11 +28,15 @@ class HostContext:
                     self.survey = Survey(Path(folder))
         self.footprint = Footprint.from_plain(script["footprint"]) if script.get("footprint") else None
         self.sample_step: float | None = script.get("sample_step")
+        #: Whether the entry is known to read other cubes than those that the script was installed for.
+        self.rewired = False
         if self.survey:
             self.footprint = self.survey.footprint
             if script.get("steps"):
                 self.footprint = replace(self.footprint, steps=tuple(script["steps"]))
             cube = self._first_cube(self.survey, parameters.get("InputNames"))
+            if cube and script.get("cubes"):
+                self.rewired = script["cubes"][0].partition("|")[0] != str(cube.key)
             if cube and cube.sampling and cube.steps:
                 self.footprint, self.sample_step = replace(self.footprint, steps=cube.steps), cube.sampling.step
         self.steps = self.footprint.steps if self.footprint else (1, 1)

@@ -6,7 +6,7 @@ batch job and an entry for the cube that the job stores. Each is marked as ours.
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
@@ -32,12 +32,14 @@ from odplugin.opendtect.survey import colours
 from odplugin.opendtect.survey.binding import read_named_horizon
 from odplugin.opendtect.survey.catalogue import Catalogue, Entry
 from odplugin.opendtect.survey.changes import Changes, survey_lock
+from odplugin.opendtect.survey.cubes import CubeSet
 from odplugin.opendtect.survey.description import CUBE_KIND, Survey
 from odplugin.opendtect.survey.inputs import cube_name, footprint_of, match_inputs
 from odplugin.opendtect.survey.installation import find_installation
 from odplugin.opendtect.survey.text_files import is_ours
 from odplugin.reporting import Reporter
-from odplugin.volumes.segy_set import Reading
+from odplugin.volumes.segy_set import Reading, SegySet
+from odplugin.volumes.source import Source
 from odplugin.wording import listed, quoted
 
 _TABLE = "azifrac table"
@@ -82,7 +84,8 @@ def install_in_survey(
     recorded: dict[str, object] = {"survey": str(home), "name": layout, "sample_step": sampling and sampling.step}
     recorded |= {"steps": footprint.steps, "cubes": [f"{found.cube.key}|{found.component}" for found in inputs]}
     recorded |= installation.as_recorded() if installation else {}
-    known = Inputs(around, sampling.step if sampling else survey.sample_step, survey.depth, recorded)
+    sources: list[Callable[[], Source]] = [lambda: CubeSet(table, survey), lambda: SegySet(table.files(), Reading())]
+    known = Inputs(around, sampling.step if sampling else survey.sample_step, survey.depth, recorded, sources)
     scripts = [script.in_folder(folder) for script in plan_scripts(table, attributes, settings, known, reporter)]
     check_script_folder(scripts, folder)
     warm_kernels(scripts, reporter)

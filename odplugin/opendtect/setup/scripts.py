@@ -5,7 +5,7 @@ import json
 import os
 import sys
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -30,6 +30,7 @@ from odplugin.opendtect.setup.paths import require_host_path
 from odplugin.opendtect.survey.changes import Changes
 from odplugin.reporting import Reporter
 from odplugin.volumes.segy_set import Reading, SegySet
+from odplugin.volumes.source import Source, first_pass
 from odplugin.wording import quoted, suggestion
 
 _SLOT = 'CONFIG = json.loads("{}")'
@@ -37,6 +38,8 @@ _PREFIX = "CONFIG = json.loads("
 
 #: Without a survey the step is unknown. Margins reckoned for this one also cover any coarser step.
 _FINE_STEP = 2.0
+#: The margin in ms of a script whose panel is still to be filled in: enough for a thick reservoir and its window.
+_UNKNOWN_REACH = 600.0
 
 
 @dataclass(frozen=True)
@@ -102,12 +105,16 @@ def _is_help(path: Path) -> bool:
 
 @dataclass(frozen=True)
 class Inputs:
-    """What is known of the cubes when the scripts are written. ``recorded`` goes into each script."""
+    """What is known of the cubes when the scripts are written. ``recorded`` goes into each script.
+
+    ``sources`` are ways to open the stacks for a first pass, the best first.
+    """
 
     around: Surroundings
     sample_step: float | None = None
     depth: bool = False
     recorded: dict[str, Any] = field(default_factory=dict)
+    sources: Sequence[Callable[[], Source]] = ()
 
 
 def inputs_from_files(table: StacksTable, reading: Reading, reporter: Reporter) -> Inputs:
@@ -125,7 +132,8 @@ def inputs_from_files(table: StacksTable, reading: Reading, reporter: Reporter) 
             recorded["footprint"] = volume.footprint(reporter).as_plain()
             return volume.footprint(reporter)
 
-    return Inputs(Surroundings(stacks=table.path, survey=footprint, reading=reading), first.step, first.depth, recorded)
+    around = Surroundings(stacks=table.path, survey=footprint, reading=reading)
+    return Inputs(around, first.step, first.depth, recorded, [lambda: SegySet(table.files(), reading)])
 
 
 def plan_scripts(
@@ -148,7 +156,7 @@ def plan_scripts(
         attribute = plugin.attribute
         own = {setting.name: given[setting.name] for setting in attribute.settings if setting.name in given}
         settings = describe_settings(attribute, own, inputs.around.folder) | {panel.SAMPLE_STEP.name: stated}
-        prepared, reach = None, panel.USUAL_MARGIN
+        prepared, reach = None, round(_UNKNOWN_REACH / step)
         try:
             prepared = Prepared(plugin, table.layout, own, step, depth=inputs.depth, around=inputs.around)
             reach = prepared.reach or panel.LARGEST_MARGIN
@@ -182,10 +190,30 @@ def plan_scripts(
         raise InputError(complaints[-1])
     for complaint in complaints:
         reporter.note(f"Not ready yet: {complaint}")
+    _calibrate([script for script in scripts if script.prepared and script.prepared.has_first_pass], inputs, reporter)
     for prepared in filter(None, (script.prepared for script in scripts)):
-        for warning in prepared.warnings():
-            reporter.note(warning)
+        for note in (*prepared.warnings(), *(prepared.plan.notes if prepared.has_first_pass else ())):
+            reporter.note(note)
     return scripts
+
+
+def _calibrate(scripts: Sequence[Script], inputs: Inputs, reporter: Reporter) -> None:
+    """The host sends a trace at a time, so each script stores the numbers of its first pass."""
+    failures = []
+    for open_source in inputs.sources if scripts else ():
+        try:
+            with open_source() as source:
+                for script in scripts:
+                    assert script.prepared is not None
+                    if source.step != script.prepared.job.sample_step:
+                        raise InputError(f"They are sampled every {source.step:g}, unlike the cubes.")
+                    first_pass(script.prepared, source, reporter)
+                    script.config["calibration"] = script.prepared.job.calibration
+            return
+        except InputError as error:
+            failures.append(error)
+    if failures:
+        reporter.note(f"The stacks cannot be read for a first pass. {failures[0]}")
 
 
 def warm_kernels(scripts: Sequence[Script], reporter: Reporter) -> None:

@@ -1,0 +1,55 @@
+"""The stacks of a layout in rings of equal angle, as arrays ``[..., ring, slot, ...]``."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from azifrac.arrays import Complexes, Floats, Integers
+from azifrac.layout import Layout
+
+#: A stack counts for less once its residual has this many times the power that is usual in its ring.
+_OUTLYING = 1.5
+
+
+@dataclass(frozen=True)
+class Rings:
+    """Rings with fewer stacks than the fullest are padded with slots whose ``fold`` is 0."""
+
+    rows: Integers  # [ring, slot]: each stack's place in the layout
+    fold: Floats  # [ring, slot]
+    second: Floats  # [ring, slot, 2]: cos 2φ and sin 2φ
+    fourth: Floats  # [ring, slot, 2]
+    s: Floats  # [ring]: sin²θ
+    t: Floats  # [ring]: sin²θ tan²θ
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Integers) -> "Rings":
+        """The rings of some rows of a layout. A stack that is alone at its angle has nothing to be compared with."""
+        members = [ring for ring in layout.rings(rows) if ring.size > 1]
+        slots = max((ring.size for ring in members), default=0)
+        padded = np.array([np.resize(ring, slots) for ring in members], int).reshape(len(members), slots)
+        real = np.arange(slots) < np.array([ring.size for ring in members])[:, None]
+        second, fourth = (np.stack(layout.harmonic(order), axis=-1)[padded] for order in (2, 4))
+        s, t = (np.array([term[ring].mean() for ring in members]) for term in layout.angle_terms())
+        return cls(padded, real * layout.fold[padded] / layout.fold[rows].mean(), second, fourth, s, t)
+
+
+def ratio(above: Any, below: Any) -> Any:
+    """``above / below``, and 0 where ``below`` is 0."""
+    return above / np.where(below == 0, np.inf, below)
+
+
+def ring_mean(values: Floats | Complexes, weights: Floats) -> Any:
+    """The mean over slots of ``values[..., slot, n]`` as ``[..., 1, n]``. Of traces, that is the ring's pilot."""
+    return ratio(weights, weights.sum(axis=-1, keepdims=True))[..., None, :] @ values
+
+
+def robust_weights(nominal: Floats, power: Floats) -> Floats:
+    """Weights ``[..., slot]`` that average 1: the ``nominal`` ones, lowered where the residual ``power`` stands out."""
+    live = nominal > 0
+    count = live.sum(axis=-1, keepdims=True)
+    own = np.where(live, nominal * power + 1e-12, 1.0)
+    usual = np.exp(ratio(np.log(own).sum(axis=-1, keepdims=True), count))
+    weights = nominal * np.minimum(_OUTLYING * usual / own, 1)
+    return weights * ratio(count, weights.sum(axis=-1, keepdims=True))

@@ -1,0 +1,47 @@
+"""From the delay below a layer to its crack density and δ(v), free of the wavelet's scale.
+
+A wave of horizontal slowness p spends 2Hq(p) in a layer of thickness H. After NMO, and as a share of the layer's
+vertical time, the delay is V q / cos θ, with θ the angle below the layer. Its part in cos 2ψ is half the difference
+between the wave across the cracks and that along them. To first order that is −½(δ(v) s + ε(v) t).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac.amplitude.priors import USUAL_VP_VS, Priors, RockPair
+from azifrac.amplitude.signatures import cracked, half_spaces
+from azifrac.arrays import Floats
+from azifrac.balancing.rings import Rings
+from azifrac.imprint.fit import delay_law
+from azifrac.rocks.fractures import OPENNESS
+from azifrac.rocks.stiffness import Rock
+from azifrac.synthetic.travel_times import Slab
+
+_DENSITIES = np.linspace(0, 0.15, 16)
+
+
+class DelayTable(NamedTuple):
+    """Exact values at some crack densities. ``delay`` is the factor of :func:`delay_law`."""
+
+    delay: Floats
+    crack_density: Floats
+    delta: Floats
+
+    @classmethod
+    def of(cls, priors: Priors, rings: Rings) -> "DelayTable":
+        usual = Rock(4000, 4000 / (priors.vp_vs or USUAL_VP_VS), 2500)
+        rocks, openness = priors.rock or RockPair(usual, usual), OPENNESS.get(priors.fluid, 0.5)
+        stiffness = np.array([half_spaces(cracked(rocks, e, openness, "top"))[2] for e in _DENSITIES])
+        moduli = np.moveaxis(stiffness, 0, -1)[..., None] / rocks.reservoir.density
+        slab = Slab(moduli, np.zeros(1), np.ones(1))
+        slowness, law = np.sqrt(rings.s) / rocks.cap.vp, delay_law(rings)
+        delays = (slab.delay(slowness, 0 * slowness) - slab.delay(0 * slowness, slowness)) / 2 / np.sqrt(1 - rings.s)
+        weight = law * rings.fold.sum(axis=1) * np.isfinite(delays).all(axis=0)
+        across, along = slab.nmo_squares()
+        delay = np.maximum.accumulate(np.nan_to_num(delays) @ weight / max(law @ weight, 1e-30))
+        return cls(delay, _DENSITIES, (across / along - 1)[:, 0] / 2)
+
+    def look_up(self, delay: Floats) -> dict[str, Floats]:
+        """Past the table Hudson's cracks mean nothing, and the values stay at its end."""
+        return {name: np.interp(delay, self.delay, getattr(self, name)) for name in ("crack_density", "delta")}

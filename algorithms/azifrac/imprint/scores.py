@@ -1,0 +1,147 @@
+"""Measures how much of each shape that a fractured layer can add is in each stack.
+
+To first order the layer adds to a trace, in proportion to e cos 2ψ:
+
+- a reflection at its top and the opposite one at its base, w(τ − top) − w(τ − base);
+- a delay that grows through the layer and then stays, −clip(τ − top, 0, base − top) ∂P/∂τ.
+
+The wavelet w has the amplitude spectrum of the pilot P. Its phase and tilt are unknown, so each reflection is four
+shapes. The two reflections need not cancel, and those inside the layer change too, which makes five more. Each shape
+is taken less whatever processing could imitate, so a score's error includes the stack's gain, shift, phase and
+tilt, and the drifts of the first two.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac.arrays import Booleans, Complexes, Floats, Integers
+from azifrac.balancing.operators import DRIFT_TIME, LARGEST, Band, as_real, operators
+from azifrac.balancing.rings import ratio, ring_mean, robust_weights
+from azifrac.balancing.warp import warp
+from azifrac.imprint.windows import Windows
+
+#: The shapes, in order: top less base (in phase, in quadrature, and both tilted), top plus base (the same four),
+#: the pilot inside the layer, and the delay.
+SHAPES, DELAY = 10, 9
+
+#: The shift and its drift in ms, and the delay as a share of the layer's time, that the warp expects.
+_SHIFT, _DRIFT, _DELAY = 6.0, 2.0, 0.05
+#: No stack is taken to be truer than this share of its amplitude, or of that at the strongest frequency.
+_MODEL_ERROR, _DYNAMIC_RANGE = 0.01, 0.03
+
+
+class Scores(NamedTuple):
+    """For each pool. A stack of weight w that holds shapes c has scores of mean Gc and covariance G/w."""
+
+    values: Floats  # [pool, ring, slot, shape]
+    gram: Floats  # [pool, ring, shape, shape]: G
+    weights: Floats  # [pool, ring, slot]
+    thickness: Floats  # [pool], in ms
+    period: Floats  # [pool]: that of the mean frequency, in ms
+    likeness: Floats  # [pool, ring, 2]: the first two shapes in the pilot itself, in standard deviations of its beds
+    misfit: Floats  # [pool]
+
+
+class Measured(NamedTuple):
+    """The scores of some numbered pools."""
+
+    pools: Integers
+    scores: Scores
+
+    @classmethod
+    def join(cls, parts: list["Measured"]) -> "Measured":
+        pools, scores = zip(*parts, strict=True)
+        return cls(np.concatenate(pools), Scores(*map(np.concatenate, zip(*scores, strict=True))))
+
+    def select(self, which: Booleans | Integers) -> "Measured":
+        return Measured(self.pools[which], Scores(*(part[which] for part in self.scores)))
+
+
+def measure(windows: Windows, sample_step: float) -> Scores:
+    """The scores of some windows."""
+    times, thickness, band = windows.times, windows.thickness[:, None], Band.of(windows.times.size, sample_step)
+    ramp = np.clip(times, 0, thickness)
+    lags = np.stack(np.broadcast_arrays(_SHIFT, _DRIFT * times / DRIFT_TIME, _DELAY * ramp), axis=1)
+    warped = warp(windows.traces, windows.weights, windows.taper, lags, sample_step)
+    spectra, filled = np.fft.rfft(warped.traces), np.mean(windows.taper**2, axis=-1, keepdims=True)
+
+    weights, noise, misfit = _noise(spectra, warped.weights, windows, ramp, band)
+    pilot = ring_mean(spectra, weights)[:, :, 0]
+    power = band.smooth(np.abs(pilot) ** 2)
+    blur = ratio(noise, weights.sum(axis=-1, keepdims=True))
+    signal = np.maximum(power - blur, 0.02 * power)
+    clean, tilt = pilot * ratio(signal, power), band.tilt(signal)
+
+    errors = operators(clean, tilt, times, band)
+    shapes = np.concatenate([_reflections(signal, filled, tilt, windows, band), _inside(clean, ramp, band)], axis=2)
+    # The warp took out delays that are still to be weighed: give them back.
+    taken = (warped.amounts - ring_mean(warped.amounts, weights))[..., 1:] * [_DRIFT, _DELAY]
+    residual = spectra - pilot[:, :, None] + taken @ np.stack([errors[:, :, -1], shapes[:, :, DELAY]], axis=2)
+
+    noise += _MODEL_ERROR**2 * power
+    noise += _DYNAMIC_RANGE**2 * noise.max(axis=-1, keepdims=True)
+    whiten = np.sqrt(ratio(2 * filled, noise))[:, :, None]
+    white, nuisance = as_real(shapes * whiten), as_real(errors * whiten) * LARGEST[:, None]
+    own = white - white @ _transposed(nuisance) @ _fitting(nuisance, 1.0)
+    return Scores(
+        as_real(residual * whiten) @ _transposed(own),
+        own @ _transposed(white),
+        weights,
+        windows.thickness,
+        1000 / band.centre(signal.sum(axis=1))[:, 0],
+        _likeness(shapes[:, :, :2], pilot, ratio(power, filled)),
+        misfit,
+    )
+
+
+def _noise(
+    spectra: Complexes, weights: Floats, windows: Windows, ramp: Floats, band: Band
+) -> tuple[Floats, Floats, Floats]:
+    """The stacks' weights, the noise spectrum of a stack of weight 1, and the misfit, from what no operator fits."""
+    pilot = ring_mean(spectra, weights)
+    power = np.abs(pilot[:, :, 0]) ** 2
+    basis = [operators(pilot[:, :, 0], band.tilt(power), windows.times, band), _inside(pilot[:, :, 0], ramp, band)]
+    real, residual = as_real(np.concatenate(basis, axis=2)), as_real(spectra - pilot)
+    fitting = _fitting(real, 1e-9 * power.sum(axis=-1)[..., None, None] + 1e-30)
+    residual = residual - residual @ _transposed(real) @ fitting
+    weights = robust_weights(windows.weights, np.einsum("...f,...f->...", residual, residual))
+    squares = (weights[:, :, None] @ (residual - ring_mean(residual, weights)) ** 2)[:, :, 0]
+    squares, leverage = (part[..., ::2] + part[..., 1::2] for part in (squares, np.sum(real * fitting, axis=2)))
+    spare = np.maximum((weights > 0).sum(axis=-1, keepdims=True) - 1, 0) * np.maximum(
+        1 - band.smooth(leverage) / 2, 0.2
+    )
+    whole = np.sum(weights.sum(axis=-1) * power.sum(axis=-1), axis=1) + squares.sum(axis=(1, 2))
+    return weights, ratio(band.smooth(squares), spare), np.sqrt(ratio(squares.sum(axis=(1, 2)), whole))
+
+
+def _reflections(signal: Floats, filled: Floats, tilt: Floats, windows: Windows, band: Band) -> Complexes:
+    """The first eight shapes, from a wavelet whose peak is the traces' RMS."""
+    amplitude = np.sqrt(signal)
+    rms = np.sqrt(ratio(signal.sum(axis=-1, keepdims=True), 2 * filled))
+    wavelet = (amplitude * ratio(rms, amplitude.sum(axis=-1, keepdims=True)))[:, :, None]
+    top = np.exp(1j * band.radians * windows.times[0])
+    base = top * np.exp(-1j * band.radians * windows.thickness[:, None, None, None])
+    forms = wavelet * np.stack(np.broadcast_arrays(1, 1j, tilt, 1j * tilt), axis=2)
+    return np.concatenate([forms * (top - base), forms * (top + base)], axis=2)
+
+
+def _inside(pilot: Complexes, ramp: Floats, band: Band) -> Complexes:
+    """The last two shapes."""
+    trace, delayed = band.trace_and_delay(pilot)
+    box = np.gradient(ramp, axis=-1) * (band.samples * band.hz[1] / 1000)
+    return np.fft.rfft(np.stack([box[:, None] * trace, ramp[:, None] * delayed], axis=2))
+
+
+def _likeness(shapes: Complexes, pilot: Complexes, power: Floats) -> Floats:
+    spread = np.sqrt(np.abs(shapes) ** 2 @ power[..., None] / 2)
+    return ratio(as_real(shapes) @ as_real(pilot)[..., None], spread)[..., 0]
+
+
+def _fitting(basis: Floats, damping: Floats | float) -> Floats:
+    """(BBᵀ + damping)⁻¹ B, which takes a trace's dot products with the rows of B to its fit by them."""
+    return np.linalg.inv(basis @ _transposed(basis) + damping * np.eye(basis.shape[-2])) @ basis
+
+
+def _transposed(matrices: Floats) -> Floats:
+    return matrices.swapaxes(-1, -2)

@@ -1,0 +1,209 @@
+"""The waveform method: a fractured layer's strike and strength from its whole imprint on raw stacks.
+
+1. Cut the traces around the layer, flat on its top and pooled over the stepout (``windows``).
+2. Score the layer's reflections and its delay in each stack, less what processing could imitate (``scores``).
+3. Once for the survey, find the mix of those shapes that a sample of bins shares (``calibration``), and which way
+   up it is (``sign``).
+4. In each bin, fit that template to the second harmonic of the scores (``fit``). Without one, weigh many.
+5. Turn the delay into crack density and δ(v) (``delay``).
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from azifrac.amplitude.priors import Priors
+from azifrac.arrays import Core, Floats, Integers
+from azifrac.axes import wrap_axis
+from azifrac.balancing.rings import Rings, ratio
+from azifrac.imprint import sign
+from azifrac.imprint.calibration import Calibration, calibrate, likeness
+from azifrac.imprint.delay import DelayTable
+from azifrac.imprint.fit import TERMS, Fit, angle_laws, excess_scatter, fit
+from azifrac.imprint.scores import Measured, Scores, measure
+from azifrac.imprint.windows import Cutter, Layer
+from azifrac.layout import Layout
+from azifrac.surfaces import Surface
+
+#: A piece of a survey: ``data[stack, inline, crossline, sample]``, its inlines and crosslines, and its first time.
+Piece = tuple[Floats, Integers, Integers, float]
+
+#: Without a template of the survey's own, ``confidence`` stops here, and χ² loses this for the choice among many.
+UNCALIBRATED, _CHOICE = 0.85, 3.5
+#: The chance that a bin's reflections are the reverse of the survey's, as where gas replaces water.
+_REVERSED = 0.02
+#: The mock layer of the null test is at most this thick, and ends this far above the top. Its window stops short
+#: of the top by the last. All are in ms.
+_MOCK, _GAP, _CLEAR = 80.0, 130.0, 35.0
+#: Waves that the layer converts arrive below it, in step with the fractures and from bin to bin, and pass for part
+#: of the delay's drift. So the survey's delay is measured with the traces below weighted down by this factor.
+_FADE = 0.25
+#: The sample is pooled in squares of this many bins a side.
+_POOL = 3
+#: The least error of a strike, in degrees, and that of one that is unknown.
+_FINEST, _UNKNOWN = 1.0, 22.5
+#: A delay gives crack density once it is this many times its noise, and this many times all of its error.
+_ABOVE_NOISE, _ABOVE_DOUBT = 3.0, 1.6
+
+
+class Waveform:
+    """Prepared for some rows of a layout and for one layer, with the survey's calibration if there is one."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        rows: Integers,
+        sample_step: float,
+        horizons: tuple[Surface, Surface],
+        priors: Priors,
+        calibration: Calibration | None = None,
+    ) -> None:
+        self.rings, self.horizons, self.priors, self.step = Rings.of(layout, rows), horizons, priors, sample_step
+        self.cutter, self.table = Cutter(self.rings, sample_step), DelayTable.of(priors, self.rings)
+        self.rule, self.calibration = sign.reflection_rule(priors, layout.select(rows)), calibration
+        self.widening = calibration.widening if calibration else 1.0
+        #: The log odds that the survey's sign is right; None without a template.
+        self.odds: float | None = None
+        self.templates, self.chances = _likely_templates()
+        self.delay, self.delay_resolved = 0.0, False
+        if calibration and calibration.template:
+            odds, delay = sign.survey_odds(calibration, priors, self.rule), calibration.delay
+            template = np.copysign(1, odds) * np.array(calibration.template)
+            self.odds, self.templates = abs(odds), np.array([template, [*-template[:-1], template[-1]]])
+            self.delay = delay
+            self.chances = np.array([1 - _REVERSED, _REVERSED if template[-1] > 0 else 1e-300])
+            noise, doubt = calibration.delay_noise, np.hypot(calibration.delay_noise, calibration.delay_doubt)
+            self.delay_resolved = bool(odds > 0 and delay > max(_ABOVE_NOISE * noise, _ABOVE_DOUBT * doubt))
+
+    def calibrate(self, pieces: Iterable[Piece]) -> Calibration:
+        """The first pass."""
+        cutters = (self.cutter, replace(self.cutter, fade=_FADE), replace(self.cutter, below=_GAP - _CLEAR))
+        parts: tuple[list[Measured], ...] = ([], [], [])
+        count = 0
+        for data, inlines, crosslines, start in pieces:
+            bins, members = self._layer(inlines, crosslines), _squares(inlines.size, crosslines.size)
+            traces, pools = data.reshape(len(data), -1, data.shape[3]), _middles(bins, members)
+            layers = ((bins, pools), (bins, pools), (_mock(bins), _mock(pools)))
+            for cutter, where, part in zip(cutters, layers, parts, strict=True):
+                if found := self._measure(cutter, traces, start, *where, members):
+                    part.append(Measured(count + found.pools, found.scores))
+            count += len(members)
+        layer, faded, above = (Measured.join(part) if part else None for part in parts)
+        return calibrate(layer, faded, above, self.rings) if layer and faded else Calibration(0, [], None)
+
+    def __call__(self, piece: Piece, core: Core, stepout: int) -> dict[str, Floats]:
+        """Every output in the core. A bin's values fill its layer, and other samples are undefined."""
+        data, inlines, crosslines, start = piece
+        bins, numbers = self._layer(inlines, crosslines), np.arange(inlines.size * crosslines.size)
+        middles = numbers.reshape(inlines.size, -1)[core[:2]]
+        depth = start + self.step * np.arange(data.shape[3])[core[2]] - bins.top[middles.ravel(), None]
+        # A layer thinner than a sample still shows, at the sample nearest its middle.
+        half = bins.thickness[middles.ravel(), None] / 2
+        inside = np.abs(depth - half) <= np.maximum(half, self.step / 2) + 1e-3
+        wanted = np.flatnonzero(inside.any(axis=1))
+        reach = np.arange(-stepout, stepout + 1)
+        members = middles.ravel()[wanted, None] + (reach[:, None] * crosslines.size + reach).ravel()
+        pools = Layer(*(part[middles.ravel()[wanted]] for part in bins))
+        results = np.full((len(OUTPUTS), middles.size), np.nan, np.float32)
+        if found := self._measure(self.cutter, data.reshape(len(data), numbers.size, -1), start, bins, pools, members):
+            values = self._interpret(found.scores)
+            results[:, wanted[found.pools]] = [values[name] for name in OUTPUTS]
+        filled = np.where(inside, results[..., None], np.float32(np.nan))
+        return dict(zip(OUTPUTS, filled.reshape(len(OUTPUTS), *middles.shape, -1), strict=True))
+
+    def _layer(self, inlines: Integers, crosslines: Integers) -> Layer:
+        top, base = (horizon.at(inlines[:, None], crosslines).ravel() for horizon in self.horizons)
+        return Layer(top, np.where(base > top, base - top, np.nan))
+
+    def _measure(
+        self, cutter: Cutter, traces: Floats, start: float, bins: Layer, pools: Layer, members: Integers
+    ) -> Measured | None:
+        """The pools whose live stacks can show a direction."""
+        cuts = cutter.cut(traces, start, bins, pools, members)
+        if not (parts := [Measured(cut.pools, measure(cut, self.step)) for cut in cuts]):
+            return None
+        found = Measured.join(parts)
+        good = fit(found.scores, self.rings, np.eye(1, TERMS)).sees_azimuth()[:, 0]
+        return found.select(good) if good.any() else None
+
+    def _interpret(self, scores: Scores) -> dict[str, Floats]:
+        from scipy.special import expit, ndtr  # slow to import
+
+        rings, pools = self.rings, np.arange(len(scores.weights))
+        plain, before = fit(scores, rings, self.templates), np.log(self.chances)
+        if self.odds is None:
+            before = before + sign.rule_odds(likeness(scores, rings, self.templates), self.rule) / 2
+        best = np.argmax(before + plain.log_evidence(1.0), axis=1)
+        scatter = excess_scatter(scores, rings, self.templates[best], plain.chi_square()[pools, best])
+        every = plain.widened(self.widening * scatter[:, None])
+        chosen = Fit(every.b[pools, best], every.h[pools, best])
+
+        x, covariance = chosen.posterior(1e9)
+        length = np.hypot(*x.T)
+        along = ratio(x, length[:, None])
+        across = np.stack([-along[:, 1], along[:, 0]], axis=1)
+        error = np.degrees(ratio(np.sqrt(np.einsum("pi,pij,pj->p", across, covariance, across)), length)) / 2
+
+        # The chance that x points within 90° of where it seems to, over all the templates.
+        means, spreads = every.posterior(1.0)
+        weights = np.exp((after := before + every.log_evidence(1.0)) - after.max(axis=1, keepdims=True))
+        spread = np.sqrt(np.einsum("pi,ptij,pj->pt", along, spreads, along))
+        right = np.sum(weights * ndtr(ratio(np.einsum("pti,pi->pt", means, along), spread)), axis=1)
+        right = np.clip(right / weights.sum(axis=1), 1e-9, 1 - 1e-9)
+        strength, chi_square = np.hypot(*means[pools, best].T), chosen.chi_square()
+        # Noise lengthens x, and the prior shortens it: crack density should have neither bias.
+        unshrunk = np.hypot(*chosen.posterior(10.0)[0].T) * np.sqrt(1 - 1 / np.maximum(chi_square, 1))
+        if self.odds is None:
+            right = 0.5 + (2 * right - 1) * (UNCALIBRATED - 0.5)
+            right = expit(np.log(right / (1 - right)) + sign.prior_odds(along, self.priors))
+            right, chi_square = right.clip(1 - UNCALIBRATED, UNCALIBRATED), np.maximum(chi_square - _CHOICE, 0)
+        else:
+            right = 0.5 + (2 * right - 1) * (expit(self.odds) - 0.5)
+        return {
+            "intensity": strength * _size(self.templates, rings, scores)[pools, best],
+            "strike": wrap_axis(np.degrees(np.arctan2(x[:, 1], x[:, 0])) / 2 + 90 * (right >= 0.5)),
+            "strike_error": np.where(length > 0, np.minimum(np.hypot(error, _FINEST), _UNKNOWN), _UNKNOWN),
+            "confidence": np.maximum(right, 1 - right),
+            "significance": -np.expm1(-chi_square / 2),
+            "misfit": scores.misfit,
+            **self.table.look_up(unshrunk * self.delay),
+        }
+
+
+OUTPUTS = ("intensity", "strike", "strike_error", "confidence", "significance", "misfit", "crack_density", "delta")
+
+
+def _size(templates: Floats, rings: Rings, scores: Scores) -> Floats:
+    """``[pool, template]``: the reflection at the widest angle over the traces' RMS, with a delay of one period."""
+    widest = angle_laws(rings)[-1] @ templates.T
+    size = np.sqrt(np.sum(widest[:-1] ** 2, axis=0) + (2 * np.pi * widest[-1]) ** 2)
+    return np.broadcast_to(size, (len(scores.weights), len(templates)))
+
+
+def _likely_templates() -> tuple[Floats, Floats]:
+    """The delay of usual cracks, with reflections of any phase and a few strengths, and the chance of each."""
+    reflections = [0, *(size * np.exp(2j * np.pi * turn / 12) for size, turn in product((0.3, 0.7, 1.6), range(12)))]
+    templates = np.zeros((len(reflections), TERMS))
+    templates[:, 0], templates[:, 1], templates[:, -1] = np.real(reflections), np.imag(reflections), 0.06
+    return templates, np.array([3.0] + [1.0] * 36) / 39
+
+
+def _squares(inlines: int, crosslines: int) -> Integers:
+    """``[pool, n]``: the bins of a block in whole squares."""
+    rows, columns = inlines // _POOL, crosslines // _POOL
+    numbers = np.arange(inlines * crosslines).reshape(inlines, crosslines)[: rows * _POOL, : columns * _POOL]
+    return numbers.reshape(rows, _POOL, columns, _POOL).swapaxes(1, 2).reshape(rows * columns, -1)
+
+
+def _middles(bins: Layer, members: Integers) -> Layer:
+    """The layer of each pool's member of middling top, so that a pool on a fault takes one side."""
+    top = np.where(np.isnan(bins.thickness), np.nan, bins.top)[members]
+    middle = np.take_along_axis(np.argsort(top, axis=1), np.isfinite(top).sum(axis=1, keepdims=True) // 2, axis=1)
+    return Layer(*(part[np.take_along_axis(members, middle, axis=1)[:, 0]] for part in bins))
+
+
+def _mock(layer: Layer) -> Layer:
+    thickness = np.minimum(layer.thickness, _MOCK)
+    return Layer(layer.top - _GAP - thickness, thickness)

@@ -1,0 +1,129 @@
+"""Cuts the traces around a layer out of a block: flat on its top, pooled over neighbours, and tapered."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from azifrac.arrays import Booleans, Floats, Integers
+from azifrac.balancing.rings import Rings, ratio, ring_mean
+from azifrac.interpolation import PHASES, SINC, values_at
+
+#: The ms that a window takes above the top and below the base, and the least that it needs on each side.
+ABOVE, BELOW, LEAST = 300.0, 250.0, 50.0
+
+_TAPER = 32.0  # ms
+#: A neighbour is left out if its top differs by more than this many ms, as across a fault, or its thickness does.
+_THROW, _THICKENING = 40.0, 12.0
+#: A stack needs this share of the samples about the layer, and of those that the others of its ring have.
+_LIVE = 0.85
+#: Windows come in lengths that are multiples of this, and in batches of about this many samples.
+_LENGTHS, _BATCH = 16, 120_000
+
+
+class Windows(NamedTuple):
+    """One for each of some ``pools``. Time runs from the layer's top."""
+
+    pools: Integers
+    traces: Floats  # [pool, ring, slot, sample], 0 where missing
+    weights: Floats  # [pool, ring, slot], 0 for a stack that cannot be used
+    taper: Floats  # [pool, ring, sample]
+    times: Floats  # [sample]
+    thickness: Floats  # [pool]
+
+
+class Layer(NamedTuple):
+    """Times in ms, NaN where there is no layer."""
+
+    top: Floats
+    thickness: Floats
+
+
+@dataclass(frozen=True)
+class Cutter:
+    """Windows end ``below`` ms under the base. From just above the top, their taper is scaled by ``fade``."""
+
+    rings: Rings
+    sample_step: float
+    below: float = BELOW
+    fade: float = 1.0
+
+    def margin(self, thickest: float) -> int:
+        """How many samples above and below a sample of the layer its window can reach."""
+        return int(np.ceil((thickest + ABOVE + _THROW) / self.sample_step)) + SINC.shape[1]
+
+    def cut(self, data: Floats, start: float, bins: Layer, pools: Layer, members: Integers) -> Iterator[Windows]:
+        """The windows of some pools, each of the ``members[pool, n]`` of ``data[stack, bin, sample]``."""
+        step, lead = self.sample_step, int(ABOVE / self.sample_step)
+        alike = np.abs(bins.top[members] - pools.top[:, None]) <= _THROW
+        alike &= np.abs(bins.thickness[members] - pools.thickness[:, None]) <= _THICKENING
+        wanted = np.flatnonzero(alike.any(axis=1))
+        if not wanted.size:
+            return
+        ends = lead + np.ceil((pools.thickness[wanted] + self.below) / step).astype(int)
+        lengths = -(-ends // _LENGTHS) * _LENGTHS
+        needed = np.unique(members[alike])
+        firsts = np.rint((bins.top[needed] - start) / step * PHASES) / PHASES - lead
+        flat, live = self._flatten(data, needed, firsts, lengths.max())
+        for length in np.unique(lengths):
+            same = np.flatnonzero(lengths == length)
+            for batch in np.array_split(same, min(-(-same.size * length * self.rings.rows.size // _BATCH), same.size)):
+                chosen = wanted[batch]
+                places = np.where(alike[chosen], np.searchsorted(needed, members[chosen]), -1)
+                total, count = (_add(part[..., :length], places) for part in (flat, live))
+                count *= np.arange(length) < ends[batch, None, None, None]
+                times = (np.arange(length) - lead) * step
+                yield self._window(chosen, ratio(total, count), count, times, pools.thickness[chosen])
+
+    def _flatten(self, data: Floats, bins: Integers, firsts: Floats, length: int) -> tuple[Floats, Integers]:
+        """``[bin, ring, slot, sample]`` with 0 where missing, and whether each is live. An empty bin comes last."""
+        rows = self.rings.rows
+        flat, live = (np.zeros((bins.size + 1, *rows.shape, length), kind) for kind in (np.float64, np.uint8))
+        for at, (place, first) in enumerate(zip(bins, firsts, strict=True)):
+            flat[at] = values_at(data[rows, place], np.broadcast_to(first + np.arange(length), flat.shape[1:]))
+        live[:-1] = ~np.isnan(flat[:-1])
+        flat[live == 0] = 0
+        return flat, live
+
+    def _window(self, pools: Integers, traces: Floats, count: Integers, times: Floats, thickness: Floats) -> Windows:
+        """Choose the stacks, and the samples that they share."""
+        live, base = count > 0, thickness[:, None, None, None]
+        near = (times >= -LEAST) & (times <= base + LEAST)
+        span = _between_ends(live)
+        usable = (self.rings.fold > 0) & (span | ~near).all(axis=-1)
+        usable &= (live & near).sum(axis=-1) >= _LIVE * near.sum(axis=-1)
+        length = span.sum(axis=-1)
+        usable &= length >= _LIVE * ring_mean(length[..., None], 1.0 * usable)[..., 0]
+        usable &= usable.sum(axis=-1, keepdims=True) > 1
+        weights = usable * self.rings.fold * ratio(count.sum(axis=-1), live.sum(axis=-1))
+
+        shared = np.asarray((span | ~usable[..., None]).all(axis=2) & (live & usable[..., None]).any(axis=2))
+        if (holes := span & ~live & usable[..., None]).any():
+            traces = np.where(holes, ratio(ring_mean(traces, weights), ring_mean(1.0 * live, weights)), traces)
+        taper = np.sin(np.pi / 2 * np.minimum(_depth_inside(shared) * self.sample_step / _TAPER, 1)) ** 2
+        taper *= np.interp(times, [-2 * _TAPER, -_TAPER], [1, self.fade])
+        return Windows(pools, traces * usable[..., None], weights, taper, times, thickness)
+
+
+def _add(values: Floats | Integers, places: Integers) -> Any:
+    total = values[places[:, 0]]
+    for column in places.T[1:]:
+        total += values[column]
+    return total
+
+
+def _between_ends(live: Booleans) -> Booleans:
+    """From each trace's first live sample to its last."""
+    samples = np.arange(live.shape[-1])
+    first, last = live.argmax(axis=-1)[..., None], samples[-1] - live[..., ::-1].argmax(axis=-1)[..., None]
+    return (samples >= first) & (samples <= last) & live.any(axis=-1, keepdims=True)
+
+
+def _depth_inside(inside: Booleans) -> Integers:
+    """The distance in samples to the nearest one that is outside, or past an end."""
+    samples = np.arange(inside.shape[-1])
+    after, before = (
+        samples - np.maximum.accumulate(np.where(part, -1, samples), axis=-1) for part in (inside, inside[..., ::-1])
+    )
+    return np.minimum(after, before[..., ::-1])

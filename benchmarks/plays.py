@@ -1,0 +1,146 @@
+"""The field-like test bed: synthetic thin beds, full waves, and the errors that processing leaves."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac.synthetic.spoilers import Spoilers
+from odplugin.modelling.model_file import read_model
+from odplugin.modelling.recording import BedRecorder
+from scenarios import compute, strike_miss
+
+WELLS = Path(__file__).resolve().parents[2] / "shared" / "files" / "wells"
+MODERATE, NONE = Spoilers(), Spoilers().scaled(0)
+CLEAN = replace(NONE, noise=0.02)
+
+_MODEL = """
+[survey]
+inlines = [1, {side}]
+crosslines = [1, {side}]
+time = [1500, 2300]
+sample_step = 4
+
+[stacks]
+sectors = 6
+angles = [8, 15, 22, 29, 36]
+azimuth_width = 30
+
+[seismic]
+seed = {seed}
+
+[beds]
+{beds}
+
+[reservoir]
+top = [[1890, 1900], [1903, 1915]]
+{reservoir}
+fluid = "{fluid}"
+crack_density = [[0, 0, 0.03, 0.06, 0.085], [0, 0, 0.05, 0.085, 0.07]]
+strike = [[{strike}, {strike_middle}], [{strike_middle}, {strike_end}]]
+"""
+
+
+@dataclass(frozen=True)
+class Play:
+    """Random beds around a reservoir, or a well's ``log`` with cracks between two ``depths``."""
+
+    name: str
+    fluid: str
+    contrast: float = 1.0
+    vp_vs: float = 1.8
+    metres: float = 0.0
+    log: str = ""
+    depths: tuple[float, float] = (0.0, 0.0)
+
+    def model_text(self, seed, side):
+        beds, reservoir = "", f"thickness = {self.metres}\ncontrast = {self.contrast}\nvp_vs = {self.vp_vs}"
+        if self.log:
+            beds, reservoir = f"log = '{WELLS / self.log}'", f"depths = {list(self.depths)}"
+        strike = 47 * seed % 180
+        turns = {"strike": strike, "strike_middle": strike + 35, "strike_end": strike + 70}
+        return _MODEL.format(side=side, seed=seed, beds=beds, reservoir=reservoir, fluid=self.fluid, **turns)
+
+
+PLAYS = (
+    Play("wet soft shale", "wet", 0.88, 1.70, 60),
+    Play("dry soft shale", "dry", 0.86, 1.62, 70),
+    Play("limestone", "wet", 1.12, 1.88, 90),
+    Play("tight sand", "dry", 1.07, 1.58, 50),
+    Play("thin shale", "wet", 0.90, 1.72, 25),
+    Play("thick chalk", "dry", 0.93, 1.90, 180),
+    Play("well P-135", "wet", metres=80, log="P-135_out.LAS", depths=(560, 640)),
+    Play("well QSI 2", "dry", metres=70, log="qsi_well_2.las", depths=(2400, 2470)),
+)
+
+
+def available_plays():
+    """Those from wells need the public logs."""
+    return [play for play in PLAYS if not play.log or (WELLS / play.log).is_file()]
+
+
+class Scores(NamedTuple):
+    """Shares of the bins with a crack density above 0.04, but false alarms are of those with none."""
+
+    within_15: float
+    sure_and_wrong: float
+    false_alarms: float
+    correlation: float
+
+
+def score(maps, crack_density, strike):
+    fractured, miss = crack_density > 0.04, strike_miss(maps["strike"], strike)
+    significant = maps["significance"] > 0.95 if "significance" in maps else np.zeros(miss.shape, bool)
+    sure = significant & (maps.get("confidence", 1.0) > 0.9)
+    intensity = np.nan_to_num(maps["intensity"]).ravel()
+    return Scores(
+        float(np.mean(miss[fractured] <= 15)),
+        float(np.mean((sure & (miss > 30))[fractured])),
+        float(np.mean(significant[crack_density == 0])),
+        float(np.corrcoef(intensity, crack_density.ravel())[0, 1]) if intensity.any() else 0.0,
+    )
+
+
+class Survey:
+    """One draw of a play: its earth, its truth, and its stacks with any spoilers."""
+
+    def __init__(self, play, seed, side=28):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "model.toml"
+            path.write_text(play.model_text(seed, side), encoding="utf-8")
+            self.model = read_model(path)
+        self.play, self.layout, self.sampling = play, self.model.layout, self.model.sampling
+        _, layer, floor = self.model.layers
+        maps = (layer.top, floor.top, layer.crack_density, layer.strike)
+        self.top, self.base, self.crack_density, self.strike = (values.reshape(side, side) for values in maps)
+        self.rocks = self.model.beds.columns[0].rocks()
+
+    @cached_property
+    def recorder(self):
+        return BedRecorder(self.model, self.layout)
+
+    @property
+    def known(self):
+        """The true ``fluid`` and ``reservoir``."""
+        cap, reservoir = self.rocks.cap, self.rocks.reservoir
+        hard = reservoir.vp * reservoir.density > cap.vp * cap.density
+        return {"fluid": self.play.fluid, "reservoir": "hard" if hard else "soft"}
+
+    def stacks(self, spoilers=MODERATE):
+        """``[stack, inline, crossline, sample]``."""
+        traces = self.recorder(np.arange(self.top.size), spoilers)
+        return traces.reshape(len(self.layout), *self.top.shape, -1).astype(np.float32)
+
+    def maps(self, attribute, data, times=None, layout=None, **settings):
+        """Every output at the sample nearest ``times``, by default the middle of the reservoir."""
+        times = (self.top + self.base) / 2 if times is None else times
+        start, step = self.sampling.start, self.sampling.step
+        found = compute(attribute, data, layout or self.layout, step, None, start, **settings)
+        at = np.rint((times - start) / step).astype(int)[..., None]
+        return {name: np.take_along_axis(values, at, -1)[..., 0] for name, values in found.items()}
+
+    def score(self, maps):
+        return score(maps, self.crack_density, self.strike)
