@@ -1,20 +1,29 @@
 """The field-like test bed: synthetic thin beds, full waves, and the errors that processing leaves."""
 
 import tempfile
-from dataclasses import dataclass, replace
-from functools import cached_property
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from azifrac.synthetic.spoilers import Spoilers
+from odplugin.conditioning import attribute as conditioning
+from odplugin.engine.arrays import read_bins
+from odplugin.engine.prepared import Prepared
+from odplugin.engine.setting_files import Surroundings
+from odplugin.formats.footprint import Footprint
+from odplugin.formats.stacks import stack_names
 from odplugin.modelling.model_file import read_model
 from odplugin.modelling.recording import BedRecorder
 from scenarios import compute, strike_miss
 
 WELLS = Path(__file__).resolve().parents[2] / "shared" / "files" / "wells"
 MODERATE, NONE = Spoilers(), Spoilers().scaled(0)
+#: The methods were tuned on other seeds.
+FIRST_SEED = 500
 CLEAN = replace(NONE, noise=0.02)
 
 _MODEL = """
@@ -124,15 +133,32 @@ class Survey:
 
     @property
     def known(self):
-        """The true ``fluid`` and ``reservoir``."""
+        """The true ``fluid`` and, if it differs from its neighbours by 3 % or more, ``reservoir``."""
         cap, reservoir = self.rocks.cap, self.rocks.reservoir
-        hard = reservoir.vp * reservoir.density > cap.vp * cap.density
-        return {"fluid": self.play.fluid, "reservoir": "hard" if hard else "soft"}
+        contrast = np.log(reservoir.vp * reservoir.density / (cap.vp * cap.density))
+        kind = "unknown" if abs(contrast) < 0.03 else "hard" if contrast > 0 else "soft"
+        return {"fluid": self.play.fluid, "reservoir": kind}
 
     def stacks(self, spoilers=MODERATE):
         """``[stack, inline, crossline, sample]``."""
         traces = self.recorder(np.arange(self.top.size), spoilers)
         return traces.reshape(len(self.layout), *self.top.shape, -1).astype(np.float32)
+
+    @cached_property
+    def data(self):
+        """The stacks with every spoiler."""
+        return self.stacks()
+
+    def conditioned(self, data):
+        """The stacks and the layout that ``azifrac condition`` makes of some stacks."""
+        side, (start, step, count) = len(self.top), astuple(self.sampling)[:3]
+        footprint = Footprint([(0, side - 1)] * 2, (1, 1), None, (start, self.sampling.end))
+        plugin, around = conditioning.plugin(stack_names(self.layout)), Surroundings(survey=lambda: footprint)
+        prepared = Prepared(plugin, self.layout, {"top": self.top}, step, around=around)
+        prepared.calibrate(footprint, partial(read_bins, data))
+        lines = np.arange(-1, side + 1)
+        stacks = prepared.compute(read_bins(data, lines, lines), lines, lines, start, range(count))
+        return stacks, conditioning.with_leftover(self.layout, prepared.plan.state)
 
     def maps(self, attribute, data, times=None, layout=None, **settings):
         """Every output at the sample nearest ``times``, by default the middle of the reservoir."""
@@ -144,3 +170,23 @@ class Survey:
 
     def score(self, maps):
         return score(maps, self.crack_density, self.strike)
+
+
+def _on_play(work, number, play):
+    return work(Survey(play, FIRST_SEED + number))
+
+
+def on_every_play(work):
+    """``work(survey)`` for one draw of each play, on every core."""
+    plays = available_plays()
+    if len(plays) < len(PLAYS):
+        print(f"The plays from wells are left out: their public logs are not in {WELLS}.")
+    with ProcessPoolExecutor() as pool:
+        return dict(zip(plays, pool.map(partial(_on_play, work), range(len(plays)), plays), strict=True))
+
+
+def summary(scores):
+    """The cells of a table: means over some plays, and the worst play's share of sure and wrong."""
+    within, wrong, alarms, correlation = np.array(scores).T
+    worst = f" ({wrong.max():.0%})" if len(scores) > 1 else ""
+    return [f"{within.mean():.0%}", f"{wrong.mean():.0%}{worst}", f"{alarms.mean():.0%}", f"{correlation.mean():.2f}"]

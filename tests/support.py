@@ -10,6 +10,7 @@ import tempfile
 import threading
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote, unquote
@@ -18,6 +19,7 @@ import numpy as np
 import pytest
 import segyio
 
+import plays
 from azifrac import Layout
 from odplugin.cli.main import main
 from odplugin.opendtect.setup.installed import read_set
@@ -211,6 +213,27 @@ class Survey:
         """The volumes of ``azifrac run``."""
         succeeds("run", attribute, self.table, "--out", out, *options, *set_options(settings))
         return read_results(out)
+
+
+@cache
+def small_play(number):
+    """Twelve bins square of one of the field-like plays. It is shared, so leave its arrays alone."""
+    return plays.Survey(plays.PLAYS[number], 10 + number, side=12)
+
+
+def write_play(folder, number, part=(slice(None), slice(None))):
+    """Some bins of a :func:`small_play` on disk, and the settings that name its horizons."""
+    play = small_play(number)
+    data = play.data[:, part[0], part[1]].copy()
+    lines = (100 + 2 * np.arange(data.shape[1]), 200 + np.arange(data.shape[2]))
+    survey = Survey(folder, Layout(play.layout.azimuth, play.layout.angle), data, *lines, start=1500)
+    folder.mkdir(parents=True)
+    survey.write()
+    write_table(survey.table, [path.name for path in survey.paths], survey.layout)
+    for name, times in (("top", play.top), ("base", play.base)):
+        rows = zip(*survey.bins, times[part].ravel().tolist(), strict=True)
+        (folder / f"{name}.csv").write_text("inline,crossline,time\n" + "".join(f"{i},{x},{t}\n" for i, x, t in rows))
+    return survey, {"top": folder / "top.csv", "base": folder / "base.csv"}
 
 
 def set_options(settings):

@@ -25,7 +25,9 @@ class Layout:
 
     ``azimuth`` runs clockwise from grid north. The widths are those of the sector and the angle band
     that were stacked, 0 for a single direction. ``fold`` weights the stacks: the variance of the
-    noise is taken to fall as 1/fold. Each argument is one value per stack, or one for all.
+    noise is taken to fall as 1/fold. ``gain_error``, as a share, and ``shift_error``, in ms, are
+    the standard deviations of errors that a stack shares from bin to bin, as ``azifrac condition``
+    states them. Each argument is one value per stack, or one for all.
     """
 
     azimuth: Floats
@@ -33,6 +35,8 @@ class Layout:
     azimuth_width: Floats
     angle_width: Floats
     fold: Floats
+    gain_error: Floats
+    shift_error: Floats
 
     def __init__(
         self,
@@ -41,8 +45,10 @@ class Layout:
         azimuth_width: ArrayLike = 0.0,
         angle_width: ArrayLike = 0.0,
         fold: ArrayLike = 1.0,
+        gain_error: ArrayLike = 0.0,
+        shift_error: ArrayLike = 0.0,
     ) -> None:
-        given = (azimuth, angle, azimuth_width, angle_width, fold)
+        given = (azimuth, angle, azimuth_width, angle_width, fold, gain_error, shift_error)
         try:
             columns = np.broadcast_arrays(*(np.atleast_1d(np.asarray(c, dtype=float)) for c in given))
         except (TypeError, ValueError):
@@ -80,15 +86,6 @@ class Layout:
         """The indices of the stacks whose angle lies in a range, both ends included."""
         return np.flatnonzero((self.angle >= min_angle - 1e-4) & (self.angle <= max_angle + 1e-4))
 
-    def rings(self, rows: Integers) -> list[Integers]:
-        """Some of the stacks in groups of one angle, from near to far, each in order of azimuth."""
-        rows = rows[np.lexsort((self.azimuth[rows], self.angle[rows]))]
-        edges = [0]
-        for at, angle in enumerate(self.angle[rows]):
-            if angle > self.angle[rows[edges[-1]]] + _RING_WIDTH:
-                edges.append(at)
-        return np.split(rows, edges[1:])
-
     def select(self, rows: Integers) -> "Layout":
         """The layout of some of the stacks."""
         part = object.__new__(Layout)
@@ -119,6 +116,16 @@ class Layout:
         return scale * np.cos(phase), scale * np.sin(phase)
 
 
+def rings_of(layout: Layout, rows: Integers) -> list[Integers]:
+    """Some of the stacks in groups of one angle, from near to far."""
+    rows = rows[np.lexsort((layout.azimuth[rows], layout.angle[rows]))]
+    edges = [0]
+    for at, angle in enumerate(layout.angle[rows]):
+        if angle > layout.angle[rows[edges[-1]]] + _RING_WIDTH:
+            edges.append(at)
+    return np.split(rows, edges[1:])
+
+
 def band_angles(layout: Layout) -> Floats:
     """Angles ``[stack, node]`` in degrees at which to evaluate a function for :func:`band_mean`."""
     return np.abs(layout.angle[:, None] + layout.angle_width[:, None] / 2 * _NODES)
@@ -136,6 +143,8 @@ COLUMNS = {
     "azimuth_width": (0.0, 120.0, "the full width of the sector in degrees, 0 to 120"),
     "angle_width": (0.0, 60.0, "the full width of the angle band in degrees, 0 to 60"),
     "fold": (1e-6, 1e9, "a positive number of traces"),
+    "gain_error": (0.0, 1.0, "a share of the amplitude, 0 to 1"),
+    "shift_error": (0.0, 50.0, "a time in ms, 0 to 50"),
 }
 
 

@@ -1,17 +1,21 @@
 """What the amplitude attributes share: their settings, and the way from those to a method."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from azifrac import InputError, Layout
 from azifrac.amplitude.method import AmplitudeMethod, Options
 from azifrac.amplitude.pooling import Pool
 from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import check_rocks
-from azifrac.arrays import Floats, Integers
+from azifrac.arrays import Core, Floats, Integers
 from azifrac.moveout.flatten import Flattener
 from azifrac.moveout.shifts import USUAL_WINDOW
 from azifrac.rocks.mixture import PorousRock
+from azifrac_attributes import balance
 from azifrac_attributes.common import MIN_ANGLE, PRIOR_STRIKE, STEPOUT, WINDOW, shift_estimator, stacks_in_use
 from odplugin.contract import Block, Job, Output, Plan, Setting
 
@@ -72,8 +76,10 @@ def read_priors(job: Job, rows: Integers) -> tuple[Priors, list[str]]:
     return priors, notes + check_rocks(priors, job.layout.select(rows))
 
 
-def prepare_flattening(job: Job, rows: Integers) -> Flattener | None:
-    return Flattener(shift_estimator(job, rows, USUAL_WINDOW)) if job.settings["flatten"] == "yes" else None
+class State(NamedTuple):
+    flattener: Flattener | None
+    method: Callable[[Floats, Core, Collection[str]], dict[str, Floats]]
+    most_confidence: float
 
 
 def prepare_method(job: Job, method: Callable[[Layout, Options], AmplitudeMethod], angles_needed: int) -> Plan:
@@ -82,17 +88,31 @@ def prepare_method(job: Job, method: Callable[[Layout, Options], AmplitudeMethod
     pool = Pool(int(settings["window"] / 2 / job.sample_step + 0.5), settings["stepout"])
     if settings["window"] and not pool.samples:
         notes.append(f"window={settings['window']:g} is shorter than a sample ({job.sample_step:g}) and has no effect.")
-    prepared = method(job.layout, Options(rows, pool, settings["robust"] == "yes", priors))
+    doubt = balance.doubt(job, rows)
+    prepared = method(job.layout, Options(rows, pool, settings["robust"] == "yes", priors, doubt))
     if not prepared.can_see_azimuth:
         raise InputError(
             "these stacks cannot tell a change with azimuth from a change with angle. "
             "Add stacks, so that some angle has three azimuths."
         )
-    flattener = prepare_flattening(job, rows)
-    margin = pool.samples + (flattener.margin if flattener else 0)
-    return Plan((flattener, prepared), margin, pool.bins, prepared.unavailable, [*notes, *prepared.notes])
+    plan = plan_of(job, rows, prepared, [*notes, *prepared.notes])
+    margin = pool.samples + bool(doubt) + (plan.state.flattener.margin if plan.state.flattener else 0)
+    return replace(plan, margin=margin, unavailable=prepared.unavailable)
+
+
+def plan_of(job: Job, rows: Integers, method: Any, notes: Sequence[str]) -> Plan:
+    """A plan for whole traces, which flattens them if asked, and heeds what the first pass found."""
+    flattener = Flattener(shift_estimator(job, rows, USUAL_WINDOW)) if job.settings["flatten"] == "yes" else None
+    warnings = balance.warnings(job)
+    state = State(flattener, method, balance.UNBALANCED if warnings else 1.0)
+    return Plan(state, None, job.settings["stepout"], notes=[*warnings, *notes], calibration_settings=())
 
 
 def compute_method(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:
-    flattener, method = plan.state
-    return method(flattener(block.data, block.start) if flattener else block.data, block.core, job.outputs)
+    flattener, method, most = plan.state
+    data = flattener(block.data, block.start) if flattener else block.data
+    outputs = method(data, block.core, job.outputs)
+    if "confidence" in outputs and (flattener or most < 1):
+        trust = flattener.trust(data, block.core, plan.stepout) if flattener else 1.0
+        outputs["confidence"] = np.minimum(0.5 + (outputs["confidence"] - 0.5) * trust, most)
+    return outputs

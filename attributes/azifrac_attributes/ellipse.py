@@ -6,7 +6,7 @@ from dataclasses import replace
 from azifrac import InputError
 from azifrac.amplitude.ellipse import Ellipse
 from azifrac.arrays import Floats
-from azifrac_attributes import amplitude, common
+from azifrac_attributes import amplitude, balance, common
 from odplugin.contract import Attribute, Block, Job, Output, Plan, hookimpl
 
 
@@ -30,9 +30,12 @@ def azifrac_describe() -> Attribute:
 @hookimpl
 def azifrac_prepare(job: Job) -> Plan:
     plan = amplitude.prepare_method(job, Ellipse, angles_needed=2)
-    if (sectors := plan.state[1].usable) < 3:
+    if (sectors := plan.state.method.usable) < 3:
         raise InputError(f"it needs three sectors that each have two angles, and there are {sectors}. Use ruger.")
     return plan
+
+
+azifrac_calibrate = balance.azifrac_calibrate
 
 
 @hookimpl

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from azifrac.amplitude.hti_fourier import HtiFourier
 from azifrac.arrays import Floats
-from azifrac_attributes import amplitude
+from azifrac_attributes import amplitude, balance
 from azifrac_attributes.common import COMMON_OUTPUTS, MAX_ANGLE
 from odplugin.contract import Attribute, Block, Job, Output, Plan, hookimpl
 
@@ -35,6 +35,9 @@ def azifrac_describe() -> Attribute:
 @hookimpl
 def azifrac_prepare(job: Job) -> Plan:
     return amplitude.prepare_method(job, HtiFourier, angles_needed=1)
+
+
+azifrac_calibrate = balance.azifrac_calibrate
 
 
 @hookimpl

@@ -8,7 +8,7 @@ from azifrac.amplitude.method import Options
 from azifrac.amplitude.pooling import Pool
 from azifrac.arrays import Floats
 from azifrac.layers.inversion import DYNAMIC_RANGE, Blocky, LayerInversion
-from azifrac_attributes import amplitude, common
+from azifrac_attributes import amplitude, balance, common
 from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl
 
 
@@ -80,7 +80,10 @@ def azifrac_prepare(job: Job) -> Plan:
         )
     if wavelets is None:
         notes.append("The wavelet is estimated, so the weaknesses carry the data's scale, and its polarity is unknown.")
-    return Plan((amplitude.prepare_flattening(job, rows), inversion), None, settings["stepout"], notes=notes)
+    return amplitude.plan_of(job, rows, inversion, notes)
+
+
+azifrac_calibrate = balance.azifrac_calibrate
 
 
 @hookimpl

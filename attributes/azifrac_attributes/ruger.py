@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from azifrac.amplitude.ruger import Ruger
 from azifrac.arrays import Floats
+from azifrac_attributes import balance
 from azifrac_attributes.amplitude import GRADIENT_ANISO, amplitude_settings, compute_method, prepare_method
 from azifrac_attributes.common import COMMON_OUTPUTS, NEAR_MAX_ANGLE
 from odplugin.contract import Attribute, Block, Job, Output, Plan, hookimpl
@@ -27,6 +28,9 @@ def azifrac_describe() -> Attribute:
 @hookimpl
 def azifrac_prepare(job: Job) -> Plan:
     return prepare_method(job, Ruger, angles_needed=2)
+
+
+azifrac_calibrate = balance.azifrac_calibrate
 
 
 @hookimpl

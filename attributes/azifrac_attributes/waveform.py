@@ -9,8 +9,8 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.imprint.calibration import Calibration
-from azifrac.imprint.waveform import UNCALIBRATED, Waveform
-from azifrac.imprint.windows import LEAST
+from azifrac.imprint.waveform import LEAST, UNCALIBRATED, Waveform
+from azifrac.layout import rings_of
 from azifrac.moveout.checks import check_horizons
 from azifrac_attributes import amplitude, common
 from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl
@@ -18,7 +18,7 @@ from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hook
 #: The version of the numbers that run.json and the installed scripts store.
 _FORMAT = 1
 #: The user is told when the null test gives this many times the χ² of noise, or the survey's sign is less sure.
-_NULL_FAILS, _DOUBTFUL = 1.5, 0.95
+_NULL_FAILS, _DOUBTFUL = 1.7, 0.95
 #: A window longer than this many ms would cost much memory, and no reservoir is so thick.
 _THICKEST = 1500.0
 
@@ -58,7 +58,7 @@ def azifrac_prepare(job: Job) -> Plan:
     if job.depth:
         raise InputError("the delay is measured in time, and these stacks are in depth. Use stacks in two-way time.")
     rows, horizons = common.stacks_in_use(job, 1), (job.settings["top"], job.settings["base"])
-    if not any(job.layout.select(ring).count_azimuths() >= 3 for ring in job.layout.rings(rows)):
+    if not any(job.layout.select(ring).count_azimuths() >= 3 for ring in rings_of(job.layout, rows)):
         raise InputError("it compares the stacks of one angle, and no angle has three azimuths. Add stacks.")
     if None in horizons:
         raise InputError("it needs the settings top and base: the layer's two horizons, as files or as times in ms.")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from azifrac import InputError
-from odplugin.cli import gathers, maps, opendtect, reference, rocks, synthetic, volumes
+from odplugin.cli import conditioning, gathers, maps, opendtect, reference, rocks, synthetic, volumes
 from odplugin.cli.console import complain, prepare_streams, say
 from odplugin.version import VERSION
 
@@ -24,6 +24,7 @@ for command in (
     synthetic.demo,
     reference.attributes,
     volumes.inspect,
+    conditioning.condition,
     volumes.run,
     gathers.stack,
     gathers.migrate,

@@ -31,10 +31,10 @@ def demo(
     folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write.")] = Path("azifrac-demo"),
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Model a fractured shale, run the attributes on it, and compare them with the truth."""
+    """Model a field-like survey of a fractured shale, run the attributes, and compare them with the truth."""
     from odplugin.modelling.demo import run_demo
 
     rows, picture = run_demo(folder, overwrite, ConsoleReporter())
-    say("Errors against the synthetic truth, over the fractured bins:")
+    say("Errors against the synthetic truth:")
     say_table(rows)
     say(f"Open {picture}")

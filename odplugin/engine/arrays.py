@@ -58,7 +58,7 @@ def compute(
     survey = Footprint([(0, inlines - 1), (0, crosslines - 1)], (1, 1), None, times)
     plugin, around = registry.load(attribute), Surroundings(survey=lambda: survey)
     prepared = Prepared(plugin, layout, settings or {}, sample_step, outputs=names, depth=depth, around=around)
-    prepared.calibrate(survey, partial(_read, volume))
+    prepared.calibrate(survey, partial(read_bins, volume))
     for warning in prepared.warnings():
         warnings.warn(warning, stacklevel=2)
     for note in prepared.plan.notes:
@@ -70,12 +70,12 @@ def compute(
     for i, x in product(range(0, inlines, height), range(0, crosslines, width)):
         rows = np.arange(i - rim, min(i + height, inlines) + rim)
         columns = np.arange(x - rim, min(x + width, crosslines) + rim)
-        raw = _read(volume, rows, columns)
+        raw = read_bins(volume, rows, columns)
         out[:, i : i + height, x : x + width] = prepared.compute(raw, rows, columns, start, range(samples))
     return {name: result.reshape(values.shape[1:]) for name, result in zip(prepared.job.outputs, out, strict=True)}
 
 
-def _read(volume: Floats, rows: Integers, columns: Integers) -> Floats:
+def read_bins(volume: Floats, rows: Integers, columns: Integers) -> Floats:
     """A float32 copy of some bins, NaN beyond the volume."""
     _, inlines, crosslines, _ = volume.shape
     with np.errstate(over="ignore"):

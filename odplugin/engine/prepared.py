@@ -86,8 +86,15 @@ class Prepared:
     def adopt(self, calibration: Mapping[str, Any] | None) -> None:
         """Prepare again, with the numbers of a first pass."""
         if calibration is not None:
-            self.job = replace(self.job, calibration=calibration)
+            self.job, self._earlier_notes = replace(self.job, calibration=calibration), self.plan.notes
             self._prepare()
+
+    @property
+    def findings(self) -> list[str]:
+        """The notes that come of the first pass, or of its absence."""
+        if self.job.calibration is None:
+            return [note for note in self.plan.notes if "first pass" in note]
+        return [note for note in self.plan.notes if note not in self._earlier_notes]
 
     @property
     def reach(self) -> int | None:

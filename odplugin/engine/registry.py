@@ -58,19 +58,24 @@ def load_all() -> tuple[list[Plugin], list[str]]:
     return plugins, complaints
 
 
-def _register(point: EntryPoint) -> Plugin:
+def hooks_of(module: object, name: str) -> pluggy.HookRelay:
     manager = pluggy.PluginManager(GROUP)
     manager.add_hookspecs(contract)
-    manager.register(point.load(), point.name)
+    manager.register(module, name)
     manager.check_pending()
+    return manager.hook
+
+
+def _register(point: EntryPoint) -> Plugin:
+    hooks = hooks_of(point.load(), point.name)
     for hook in ("azifrac_describe", "azifrac_compute"):
-        if not getattr(manager.hook, hook).get_hookimpls():
+        if not getattr(hooks, hook).get_hookimpls():
             raise TypeError(f"it has no {hook} marked with @hookimpl")
-    attribute = manager.hook.azifrac_describe()
+    attribute = hooks.azifrac_describe()
     if attribute.name != point.name:
         raise TypeError(f"it calls itself {attribute.name}, unlike its entry point")
     for names in ([attribute.name], [o.name for o in attribute.outputs], [s.name for s in attribute.settings]):
         for name in names:
             if not _NAME.fullmatch(name) or names.count(name) > 1:
                 raise TypeError(f"the name {quoted(name)} must be unique, of small letters, digits and _")
-    return Plugin(attribute, manager.hook)
+    return Plugin(attribute, hooks)

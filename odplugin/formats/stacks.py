@@ -23,6 +23,8 @@ _COLUMNS = (
     Column("azimuth_width", ("sectorwidth",), "degrees"),
     Column("angle_width", (), "degrees"),
     Column("fold"),
+    Column("gain_error"),
+    Column("shift_error", (), "ms"),
     Column("format"),
 )
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1256", "cp850", "mac_roman", "cp932", "gbk", "cp949")
@@ -85,10 +87,11 @@ def format_stacks_table(
     names: Sequence[str], layout: Layout, source: str = "file", components: Sequence[str] = ()
 ) -> str:
     """The text of a stacks table."""
-    columns = [getattr(layout, name).tolist() for name in COLUMNS]
+    stated = [name for name in COLUMNS if not name.endswith("_error") or getattr(layout, name).any()]
+    columns = [getattr(layout, name).tolist() for name in stated]
     labels = {source: names} | ({"component": components} if any(components) else {})
     rows = [(*row, FORMATS["stacks table"]) for row in zip(*labels.values(), *columns, strict=True)]
-    return format_rows([(*labels, *COLUMNS, "format"), *rows])
+    return format_rows([(*labels, *stated, "format"), *rows])
 
 
 def stack_names(layout: Layout) -> list[str]:
@@ -100,7 +103,7 @@ def stack_names(layout: Layout) -> list[str]:
 
 
 def _layout_value(row: Row, name: str) -> float:
-    default = {"azimuth_width": 0.0, "angle_width": 0.0}.get(name)
+    default = 0.0 if name.endswith(("_width", "_error")) else None
     if name == "fold" and all(other.is_blank(name) for other in row.table.rows):
         default = 1.0
     value = row.number(name, COLUMNS[name][:2], default)

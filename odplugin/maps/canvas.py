@@ -1,5 +1,7 @@
 """A map in true coordinates, with north arrow, scale and wells, for a sheet's values to be drawn on."""
 
+import io
+import warnings
 from collections.abc import Sequence
 from textwrap import fill
 from typing import Any, NamedTuple, cast
@@ -34,6 +36,16 @@ class Picture(NamedTuple):
     name: str
     caption: str
     figure: Figure
+
+
+def as_png(picture: Picture) -> bytes:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a well's name may be in a script that the font lacks
+        picture.figure.savefig(
+            image, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+        )
+    return image.getvalue()
 
 
 def new_figure(

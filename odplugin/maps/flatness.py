@@ -1,4 +1,4 @@
-"""Looks for moveout under a map that was made from amplitudes, since it can turn the strike by 90°."""
+"""Doubts a map that was made from amplitudes over moveout, or on unbalanced stacks: either can turn the strike."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -20,11 +20,16 @@ HARMFUL = 1.0
 #: The share of the bins tried that must show so much, beyond doubt, and the fewest such bins.
 _SHARE, _FEWEST = 0.3, 3
 _MOST_TRIED = 64
+_DOUBTED = 0.6
 
 
 def with_flatness_checked(sheet: Sheet, reporter: Reporter) -> Sheet:
-    """The sheet, with a warning if its stacks were not flattened and should have been."""
+    """The sheet, with a warning if its stacks were not balanced, or were not flattened and should have been."""
     result = sheet.result
+    notes = result.record.get("notes") if result else None
+    if isinstance(notes, list) and (said := [note for note in notes if "azifrac condition" in str(note)]):
+        reporter.note(f"{sheet.label}: {said[0]}")
+        return _doubted(sheet, "Stacks not balanced: the strike may be wrong")
     if not result or result.sampling.depth or result.settings.get("flatten") != "no" or not sheet.significant.any():
         return sheet
     with suppress(InputError):  # the stacks are out of reach, as the section says
@@ -34,8 +39,14 @@ def with_flatness_checked(sheet: Sheet, reporter: Reporter) -> Sheet:
                 "azimuth. That reads as strong anisotropy, and can turn the strike by 90°. Run it again with "
                 "--set flatten=yes."
             )
-            return replace(sheet, warning="Not flattened: the strike may be 90° wrong")
+            return _doubted(sheet, "Not flattened: the strike may be 90° wrong")
     return sheet
+
+
+def _doubted(sheet: Sheet, warning: str) -> Sheet:
+    """The bars are then crossed, and the exported table says the same."""
+    lowered = {name: np.minimum(values, _DOUBTED) for name, values in sheet.maps.items() if name == "confidence"}
+    return replace(sheet, warning=warning, maps=sheet.maps | lowered)
 
 
 def _moveout(sheet: Sheet, result: Result) -> float:

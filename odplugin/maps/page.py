@@ -11,6 +11,7 @@ body { max-width: 1400px; margin: auto; padding: 0 12px 3em }
 h1 { font-size: 1.6em; margin-bottom: 0 } h2 { border-bottom: 1px solid #ccd3dc; margin-top: 1.8em }
 h1, h2, p, li, figcaption, dd { overflow-wrap: anywhere }
 .figures { display: grid; gap: 18px; grid-template-columns: repeat(auto-fill, minmax(min(100%, 380px), 1fr)) }
+.pairs { grid-template-columns: repeat(auto-fill, minmax(min(100%, 660px), 1fr)) }
 figure { margin: 0; break-inside: avoid } img { width: 100%; height: auto }
 figcaption { font-size: .875em; color: #46505e }
 .wide { overflow-x: auto } table { border-collapse: collapse }
@@ -48,14 +49,14 @@ class Page:
         body = "".join(_each("dt", [name]) + _each("dd", [value]) for name, value in pairs)
         self.parts.append(f"<details open><summary>{escape(summary)}</summary><dl>{body}</dl></details>")
 
-    def figures(self, pictures: Iterable[tuple[bytes, str, str]]) -> None:
-        """Each as its PNG, its title and its caption."""
+    def figures(self, pictures: Iterable[tuple[bytes, str, str]], wide: bool = False) -> None:
+        """Each as its PNG, its title and its caption. ``wide`` ones get twice the room."""
         body = "".join(
             f'<figure><img alt="{escape(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
             for png, title, caption in pictures
         )
-        self.parts.append(f'<div class="figures">{body}</div>')
+        self.parts.append(f'<div class="figures{" pairs" * wide}">{body}</div>')
 
     def html(self) -> str:
         return (

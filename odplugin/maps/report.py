@@ -1,8 +1,6 @@
 """``azifrac map``: the pictures, the tables and the report that holds them."""
 
-import io
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,7 +15,7 @@ from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.index import bin_keys
 from odplugin.formats.wells import WellPath
 from odplugin.maps import comparison, details
-from odplugin.maps.canvas import DPI, Picture
+from odplugin.maps.canvas import Picture, as_png
 from odplugin.maps.extract import Result, Sheet
 from odplugin.maps.fracture_map import dominant_strike, fracture_map, rose, strike_map, why_no_strike
 from odplugin.maps.page import Page
@@ -74,7 +72,7 @@ def write_report(contents: Contents, out: Path, overwrite: bool, inputs: Iterabl
     def show(pictures: Iterable[Picture]) -> None:
         drawn = []
         for picture in pictures:
-            files[f"{picture.name}.png"] = png = _png(picture)
+            files[f"{picture.name}.png"] = png = as_png(picture)
             drawn.append((png, picture.figure.get_suptitle(), picture.caption))
         page.figures(drawn)
 
@@ -215,13 +213,3 @@ def _describe_run(page: Page, result: Result) -> None:
     ]
     page.details("Settings", pairs)
     page.notes(record["notes"] if isinstance(record.get("notes"), list) else [])
-
-
-def _png(picture: Picture) -> bytes:
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a well's name may be in a script that the font lacks
-        picture.figure.savefig(
-            image, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-        )
-    return image.getvalue()

@@ -23,9 +23,9 @@ class SourceStacks:
         try:
             inputs = result.record["inputs"]
             self.paths = [Path(entry["file"]) for entry in inputs]
-            self.layout = Layout(*([entry[name] for entry in inputs] for name in COLUMNS))
+            self.layout = Layout(**{name: [entry[name] for entry in inputs] for name in COLUMNS if name in inputs[0]})
             self.fields = DEFAULT_FIELDS | {name: Field(**place) for name, place in result.record["headers"].items()}
-        except (KeyError, TypeError, AttributeError):
+        except (LookupError, TypeError, AttributeError):
             raise InputError("The stacks of this run are not SEG-Y files.") from None
         if not all(path.is_file() for path in self.paths):
             raise InputError("The stacks of this run have been moved.")

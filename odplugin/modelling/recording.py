@@ -81,18 +81,19 @@ class BedRecorder:
         self.tables = [made[at] for at in range(len(columns))]
         some = np.unique(np.linspace(0, len(model.bins) - 1, 16).astype(int))
         recorded = np.abs(self.times + top.mean() - model.sampling.times().mean()) <= np.ptp(model.sampling.times()) / 2
-        self.rms = float(np.sqrt(np.mean(self._clean(some)[..., recorded] ** 2)))
+        self.rms = float(np.sqrt(np.mean(self.clean(some)[..., recorded] ** 2)))
 
     def __call__(self, numbers: Integers, spoilers: Spoilers | None = None) -> Floats:
         model, spoilers, top = self.model, spoilers or self.earth.spoilers, self.reservoir.top
         spoiling = Spoiling(spoilers, self.layout, model.frequency, float(top.mean()), model.seed)
         lines, times = split_keys(model.bins.keys[numbers]), model.sampling.times()
-        traces = spoiling.apply(self._clean(numbers), top[numbers] + self.times[0], self.step, lines, times)
+        traces = spoiling.apply(self.clean(numbers), top[numbers] + self.times[0], self.step, lines, times)
         if spoilers.noise:
             traces += spoilers.noise * self.rms * spoiling.noise(lines, times.size, model.sampling.step)
         return without_zeros(traces)
 
-    def _clean(self, numbers: Integers) -> Floats:
+    def clean(self, numbers: Integers) -> Floats:
+        """Before the spoilers, at ``times`` from each bin's top."""
         layer = self.reservoir.at(numbers)
         parts = (table.stacks(layer.crack_density, layer.strike) for table in self.tables)
         return np.sum(

@@ -42,6 +42,10 @@ class Request:
     workers: int | None = None
     overwrite: bool = False
     scheduler: str | None = None
+    plugin: registry.Plugin | None = None  # for a command whose attribute is its own
+
+    def load(self) -> registry.Plugin:
+        return self.plugin or registry.load(self.attribute)
 
 
 def chosen_samples(sampling: Sampling, time: Range | None) -> range:
@@ -73,7 +77,7 @@ class Computation:
             reading=request.reading,
             named_horizon=getattr(source, "named_horizon", None),
         )
-        plugin, outputs = registry.load(request.attribute), request.outputs
+        plugin, outputs = request.load(), request.outputs
         # The settings are checked first, since a mistake in them should not wait for the scan of the headers.
         self.prepared = Prepared(
             plugin, layout, request.settings, source.step, outputs=outputs, depth=source.depth, around=around

@@ -5,13 +5,12 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from azifrac import InputError
 from azifrac.layout import COLUMNS
-from odplugin.engine import registry
 from odplugin.engine.prepared import choose_outputs
 from odplugin.engine.setting_files import named_file
 from odplugin.engine.settings import describe_settings
@@ -28,18 +27,29 @@ from odplugin.volumes.workers import in_threads
 from odplugin.wording import counted
 
 
+class Companions(NamedTuple):
+    """Text files that are published with the volumes, and are made once those are whole."""
+
+    names: Sequence[str] = ()
+    make: Callable[[Computation], Mapping[str, str]] = lambda _: {}
+
+
+ALONE = Companions()
+
+
 def run(
     request: Request,
     reporter: Reporter,
     open_source: Callable[[StacksTable], Source] | None = None,
     deliver: Callable[[Sequence[Path]], None] | None = None,
+    companions: Companions = ALONE,
 ) -> dict[str, Any]:
     """Check everything, compute, and publish the volumes together. Returns the run's record.
 
     The stacks are the table's SEG-Y files, unless ``open_source`` finds them elsewhere. ``deliver`` is given
     the finished volumes before they are published, so that the run can resume if it fails.
     """
-    attribute = registry.load(request.attribute).attribute
+    attribute = request.load().attribute
     outputs = choose_outputs(attribute, request.outputs)
     settings = describe_settings(attribute, request.settings, Path())
     named = [found[0] for s in attribute.settings if (found := named_file(s, settings[s.name], Path()))]
@@ -56,7 +66,9 @@ def run(
         require_idle(request.out)
         Journal(request.out, task, request.overwrite)
         inputs = [table.path, *source.paths, *files]
-        folder = OutputFolder(request.out, [*names, RECORD], request.overwrite, inputs, resumable=True)
+        folder = OutputFolder(
+            request.out, [*names, *companions.names, RECORD], request.overwrite, inputs, resumable=True
+        )
         client = opened.enter_context(cluster.connect(request.scheduler)) if request.scheduler else None
         computation = Computation(request, table.layout, source, [folder.draft(n).absolute() for n in names], reporter)
         prepared = computation.prepared
@@ -85,7 +97,8 @@ def run(
                 raise
             counts = np.sum([done.undefined for done in journal.done.values()], axis=0).tolist()
             record = _record(computation, table, settings, dict(zip(outputs, counts, strict=True)), notes)
-            folder.write_text(RECORD, format_record(record))
+            for name, text in {**companions.make(computation), RECORD: format_record(record)}.items():
+                folder.write_text(name, text)
             if deliver:
                 deliver(computation.drafts)
     for name in stale:

@@ -15,7 +15,8 @@ def test_dead_stacks_and_mutes_give_answers_or_undefined(attribute, azimuths, an
     data = event * (1 + layout.angle[:, None, None, None] / 30) + 0.1 * noise(random, (len(layout), 5, 6, 100), 4.0)
     data *= random.uniform(size=(*data.shape[:3], 1)) > 0.2
     data *= np.arange(100) >= random.uniform(0, 1.5, (*data.shape[:3], 1)) * layout.angle[:, None, None, None]
-    found = compute(attribute, data, layout, 4.0, **({"velocity": 3000} if attribute == "delta" else {}))
+    needed = {"delta": {"velocity": 3000}, "waveform": {"top": 260, "base": 300}}
+    found = compute(attribute, data, layout, 4.0, **needed.get(attribute, {}))
     assert np.isfinite(found["intensity"]).any()
     assert not any(np.isinf(values).any() for values in found.values())
     assert not (found["intensity"] < 0).any()

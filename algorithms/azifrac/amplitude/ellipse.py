@@ -1,7 +1,6 @@
 """Lamb's method: an ellipse through the AVO gradients of the sectors, drawn in polar form."""
 
 from collections.abc import Collection
-from functools import reduce
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from azifrac.amplitude.method import Options, Samples
 from azifrac.amplitude.ruger import Ruger
 from azifrac.amplitude.signatures import cracked, exact_harmonics
 from azifrac.amplitude.weaknesses import CRACK_DENSITIES
-from azifrac.arrays import Floats, Integers
+from azifrac.arrays import Floats, Integers, box_sums
 from azifrac.axes import axis_difference, wrap_axis
 from azifrac.compiled import kernel, subroutine
 from azifrac.fitting.statistics import student_factor
@@ -120,9 +119,7 @@ class Ellipse(Ruger):
         values = np.nan_to_num(gradients)
         mean = sum(values) / np.maximum(live.sum(axis=0), 1)
         sums = np.array([values * mean, live * mean**2, 1.0 * live])
-        for axis, (reach, part) in enumerate(zip((pool.bins, pool.bins, pool.samples), samples.core, strict=True), 2):
-            first, stop, _ = part.indices(sums.shape[axis])
-            sums = reduce(np.add, (np.take(sums, range(first + d, stop + d), axis) for d in range(-reach, reach + 1)))
+        sums = box_sums(sums, samples.core, (pool.bins, pool.bins, pool.samples))
         size = np.sqrt(sum(sums[1]) / sum(sums[2]))
         centre = np.where(np.asarray(live.any(axis=0))[samples.core], size, np.nan)
         return (sums[0] / sums[1] * centre).reshape(len(gradients), -1)

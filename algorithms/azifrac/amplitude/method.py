@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.amplitude.coverage import angle_groups, live_spans
+from azifrac.amplitude.doubt import Doubt
 from azifrac.amplitude.evidence import Evidence, sample_evidence
 from azifrac.amplitude.pooling import Pool, pooled_evidence
 from azifrac.amplitude.priors import Priors
@@ -25,6 +26,7 @@ class Options:
     pool: Pool = field(default_factory=Pool)
     robust: bool = False
     priors: Priors = field(default_factory=Priors)
+    doubt: Doubt | None = None
 
 
 class Samples(NamedTuple):
@@ -103,7 +105,11 @@ class AmplitudeMethod(ABC):
         evidence = pooled_evidence(fit, trend, samples.shape, samples.core, pool) if pool else None
         fit = samples.crop(fit)
         trend = samples.crop(trend) if model else fit
-        return trend, fit, sample_evidence(fit, trend) if evidence is None else evidence
+        evidence = sample_evidence(fit, trend) if evidence is None else evidence
+        if doubt := self.options.doubt:
+            data = samples.data.reshape(-1, *samples.shape)
+            evidence = doubt.widen(evidence, doubt.variance(data, samples.core, pool))
+        return trend, fit, evidence
 
     def spans(self, samples: Samples, fit: Fit) -> Integers | None:
         """Which angles are live in the core, given a fit to it; None if nothing is missing."""

@@ -51,7 +51,7 @@ class Ruger(AmplitudeMethod):
         if options.priors.describe_rocks:
             self.resolver = Resolver(self.used, options.priors)
             self.fuller_models = nine_weight_model(layout, options.rows), level_model(layout, options.rows)
-        self.is_plain = not (self.resolver or options.pool) and options.priors.prior_strike is None
+        self.is_plain = not (self.resolver or options.pool or options.doubt) and options.priors.prior_strike is None
         if len(self.used) <= 4:
             self.withhold(
                 ["strike_error", "significance", "misfit"], "four stacks leave none spare to measure the noise"

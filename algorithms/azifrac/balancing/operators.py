@@ -1,18 +1,22 @@
 """The six ways in which processing makes a stack depart from its ring's pilot P, to first order."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from azifrac.arrays import Complexes, Floats
-from azifrac.balancing.rings import ratio
+from azifrac.balancing.rings import ratio, ring_mean
 
 #: Drifts are reckoned over this many ms.
 DRIFT_TIME = 300.0
 
 #: Sizes that processing seldom passes: gain, shift in ms, phase in radians, tilt, and drifts of gain and of shift.
 LARGEST = np.array([1.0, 50.0, 1.0, 1.0, 0.3, 8.0])
+
+#: No stack is taken to be truer than this share of its amplitude, or of the noise at its strongest frequency.
+_MODEL_ERROR, _DYNAMIC_RANGE = 0.01, 0.03
 
 
 @dataclass(frozen=True)
@@ -21,14 +25,16 @@ class Band:
 
     samples: int
     hz: Floats
-    smoother: Floats  # [frequency, frequency]
 
     @staticmethod
     @lru_cache(maxsize=64)
     def of(samples: int, sample_step: float) -> "Band":
-        hz = np.fft.rfftfreq(samples, sample_step / 1000)
-        bell = np.exp(-0.5 * ((hz[:, None] - hz) / (max(1.5, hz[1]) + 0.12 * hz)) ** 2)
-        return Band(samples, hz, bell / bell.sum(axis=0))
+        return Band(samples, np.fft.rfftfreq(samples, sample_step / 1000))
+
+    @cached_property
+    def smoother(self) -> Floats:
+        bell = np.exp(-0.5 * ((self.hz[:, None] - self.hz) / (max(1.5, self.hz[1]) + 0.12 * self.hz)) ** 2)
+        return bell / bell.sum(axis=0)
 
     @property
     def radians(self) -> Floats:
@@ -43,14 +49,34 @@ class Band:
         """The mean frequency, ``[..., 1]``."""
         return np.maximum(ratio(power @ self.hz, power.sum(axis=-1)), self.hz[1])[..., None]
 
-    def tilt(self, power: Floats) -> Floats:
-        """0 at the mean frequency, and 1 at twice that."""
-        return np.minimum(self.hz / self.centre(power) - 1, 2.0)
+    def tilt(self, centre: Floats | float) -> Floats:
+        """0 at a frequency, and 1 at twice that."""
+        return np.minimum(self.hz / centre - 1, 2.0)
 
     def trace_and_delay(self, spectrum: Complexes) -> tuple[Floats, Floats]:
         """P in time, and −∂P/∂τ: what a delay of 1 ms adds to it."""
         both = np.fft.irfft(np.stack([spectrum, -1j * self.radians * spectrum]), self.samples)
         return both[0], both[1]
+
+
+class Pilot(NamedTuple):
+    """The mean of a ring's spectra, ``[pool, ring, frequency]``, and what its noise makes of it."""
+
+    whole: Complexes
+    clean: Complexes  # less the share that is noise
+    power: Floats  # smoothed
+    signal: Floats  # the part of that which is not noise
+    whitening: Floats  # [pool, ring, 1, frequency]: gives the noise of a stack of weight 1 unit variance
+
+    @classmethod
+    def of(cls, spectra: Complexes, weights: Floats, noise: Floats, filled: Floats, band: Band) -> "Pilot":
+        """``noise`` is the power of a stack of weight 1, and ``filled`` the mean square of the taper."""
+        whole = ring_mean(spectra, weights)[:, :, 0]
+        power = band.smooth(np.abs(whole) ** 2)
+        signal = np.maximum(power - ratio(noise, weights.sum(axis=-1, keepdims=True)), 0.02 * power)
+        noise = noise + _MODEL_ERROR**2 * power
+        noise += _DYNAMIC_RANGE**2 * noise.max(axis=-1, keepdims=True)
+        return cls(whole, whole * ratio(signal, power), power, signal, np.sqrt(ratio(2 * filled, noise))[:, :, None])
 
 
 def operators(pilot: Complexes, tilt: Floats, times: Floats, band: Band) -> Complexes:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from azifrac.arrays import Complexes, Floats, Integers
-from azifrac.layout import Layout
+from azifrac.layout import Layout, rings_of
 
 #: A stack counts for less once its residual has this many times the power that is usual in its ring.
 _OUTLYING = 1.5
@@ -26,7 +26,7 @@ class Rings:
     @classmethod
     def of(cls, layout: Layout, rows: Integers) -> "Rings":
         """The rings of some rows of a layout. A stack that is alone at its angle has nothing to be compared with."""
-        members = [ring for ring in layout.rings(rows) if ring.size > 1]
+        members = [ring for ring in rings_of(layout, rows) if ring.size > 1]
         slots = max((ring.size for ring in members), default=0)
         padded = np.array([np.resize(ring, slots) for ring in members], int).reshape(len(members), slots)
         real = np.arange(slots) < np.array([ring.size for ring in members])[:, None]

@@ -165,9 +165,10 @@ def _moments(found: Fit, prior: float) -> tuple[Floats, Floats]:
 
 
 def _null_test(above: Scores, rings: Rings, template: Floats) -> float:
-    """The median χ², drawn towards that of noise as if by ten more pools."""
-    chi_square = checked_fit(above, rings, template).chi_square()
-    return float((np.median(chi_square) / _MEDIAN) ** (chi_square.size / (chi_square.size + 10)))
+    """The median χ² of the template or of a delay alone, if that is more. Five more pools are taken to be noise."""
+    delay = np.eye(TERMS)[-1] * _EXPECTED[-1]
+    median = max(np.median(checked_fit(above, rings, shape).chi_square()) for shape in (template, delay))
+    return float((median / _MEDIAN) ** (len(above.weights) / (len(above.weights) + 5)))
 
 
 def _fourth_harmonic(scores: Scores, rings: Rings, template: Floats, x: Floats, weight: Floats) -> tuple[float, float]:

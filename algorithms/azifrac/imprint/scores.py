@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Complexes, Floats, Integers
-from azifrac.balancing.operators import DRIFT_TIME, LARGEST, Band, as_real, operators
+from azifrac.balancing.operators import DRIFT_TIME, LARGEST, Band, Pilot, as_real, operators
 from azifrac.balancing.rings import ratio, ring_mean, robust_weights
 from azifrac.balancing.warp import warp
-from azifrac.imprint.windows import Windows
+from azifrac.balancing.windows import Windows
 
 #: The shapes, in order: top less base (in phase, in quadrature, and both tilted), top plus base (the same four),
 #: the pilot inside the layer, and the delay.
@@ -27,8 +27,6 @@ SHAPES, DELAY = 10, 9
 
 #: The shift and its drift in ms, and the delay as a share of the layer's time, that the warp expects.
 _SHIFT, _DRIFT, _DELAY = 6.0, 2.0, 0.05
-#: No stack is taken to be truer than this share of its amplitude, or of that at the strongest frequency.
-_MODEL_ERROR, _DYNAMIC_RANGE = 0.01, 0.03
 
 
 class Scores(NamedTuple):
@@ -67,30 +65,24 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     spectra, filled = np.fft.rfft(warped.traces), np.mean(windows.taper**2, axis=-1, keepdims=True)
 
     weights, noise, misfit = _noise(spectra, warped.weights, windows, ramp, band)
-    pilot = ring_mean(spectra, weights)[:, :, 0]
-    power = band.smooth(np.abs(pilot) ** 2)
-    blur = ratio(noise, weights.sum(axis=-1, keepdims=True))
-    signal = np.maximum(power - blur, 0.02 * power)
-    clean, tilt = pilot * ratio(signal, power), band.tilt(signal)
-
-    errors = operators(clean, tilt, times, band)
-    shapes = np.concatenate([_reflections(signal, filled, tilt, windows, band), _inside(clean, ramp, band)], axis=2)
+    pilot = Pilot.of(spectra, weights, noise, filled, band)
+    tilt = band.tilt(band.centre(pilot.signal))
+    errors = operators(pilot.clean, tilt, times, band)
+    reflections = _reflections(pilot.signal, filled, tilt, windows, band)
+    shapes = np.concatenate([reflections, _inside(pilot.clean, ramp, band)], axis=2)
     # The warp took out delays that are still to be weighed: give them back.
     taken = (warped.amounts - ring_mean(warped.amounts, weights))[..., 1:] * [_DRIFT, _DELAY]
-    residual = spectra - pilot[:, :, None] + taken @ np.stack([errors[:, :, -1], shapes[:, :, DELAY]], axis=2)
+    residual = spectra - pilot.whole[:, :, None] + taken @ np.stack([errors[:, :, -1], shapes[:, :, DELAY]], axis=2)
 
-    noise += _MODEL_ERROR**2 * power
-    noise += _DYNAMIC_RANGE**2 * noise.max(axis=-1, keepdims=True)
-    whiten = np.sqrt(ratio(2 * filled, noise))[:, :, None]
-    white, nuisance = as_real(shapes * whiten), as_real(errors * whiten) * LARGEST[:, None]
+    white, nuisance = as_real(shapes * pilot.whitening), as_real(errors * pilot.whitening) * LARGEST[:, None]
     own = white - white @ _transposed(nuisance) @ _fitting(nuisance, 1.0)
     return Scores(
-        as_real(residual * whiten) @ _transposed(own),
+        as_real(residual * pilot.whitening) @ _transposed(own),
         own @ _transposed(white),
         weights,
         windows.thickness,
-        1000 / band.centre(signal.sum(axis=1))[:, 0],
-        _likeness(shapes[:, :, :2], pilot, ratio(power, filled)),
+        1000 / band.centre(pilot.signal.sum(axis=1))[:, 0],
+        _likeness(shapes[:, :, :2], pilot.whole, ratio(pilot.power, filled)),
         misfit,
     )
 
@@ -101,7 +93,10 @@ def _noise(
     """The stacks' weights, the noise spectrum of a stack of weight 1, and the misfit, from what no operator fits."""
     pilot = ring_mean(spectra, weights)
     power = np.abs(pilot[:, :, 0]) ** 2
-    basis = [operators(pilot[:, :, 0], band.tilt(power), windows.times, band), _inside(pilot[:, :, 0], ramp, band)]
+    basis = [
+        operators(pilot[:, :, 0], band.tilt(band.centre(power)), windows.times, band),
+        _inside(pilot[:, :, 0], ramp, band),
+    ]
     real, residual = as_real(np.concatenate(basis, axis=2)), as_real(spectra - pilot)
     fitting = _fitting(real, 1e-9 * power.sum(axis=-1)[..., None, None] + 1e-30)
     residual = residual - residual @ _transposed(real) @ fitting

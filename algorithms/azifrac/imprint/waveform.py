@@ -18,17 +18,17 @@ from azifrac.amplitude.priors import Priors
 from azifrac.arrays import Core, Floats, Integers
 from azifrac.axes import wrap_axis
 from azifrac.balancing.rings import Rings, ratio
+from azifrac.balancing.windows import Cutter, Layer, Piece, neighbours, squares
 from azifrac.imprint import sign
 from azifrac.imprint.calibration import Calibration, calibrate, likeness
 from azifrac.imprint.delay import DelayTable
 from azifrac.imprint.fit import TERMS, Fit, angle_laws, excess_scatter, fit
 from azifrac.imprint.scores import Measured, Scores, measure
-from azifrac.imprint.windows import Cutter, Layer
 from azifrac.layout import Layout
 from azifrac.surfaces import Surface
 
-#: A piece of a survey: ``data[stack, inline, crossline, sample]``, its inlines and crosslines, and its first time.
-Piece = tuple[Floats, Integers, Integers, float]
+#: The ms that a window takes above the top and below the base, and the least that it needs on each side.
+ABOVE, BELOW, LEAST = 300.0, 250.0, 50.0
 
 #: Without a template of the survey's own, ``confidence`` stops here, and χ² loses this for the choice among many.
 UNCALIBRATED, _CHOICE = 0.85, 3.5
@@ -40,8 +40,6 @@ _MOCK, _GAP, _CLEAR = 80.0, 130.0, 35.0
 #: Waves that the layer converts arrive below it, in step with the fractures and from bin to bin, and pass for part
 #: of the delay's drift. So the survey's delay is measured with the traces below weighted down by this factor.
 _FADE = 0.25
-#: The sample is pooled in squares of this many bins a side.
-_POOL = 3
 #: The least error of a strike, in degrees, and that of one that is unknown.
 _FINEST, _UNKNOWN = 1.0, 22.5
 #: A delay gives crack density once it is this many times its noise, and this many times all of its error.
@@ -61,7 +59,8 @@ class Waveform:
         calibration: Calibration | None = None,
     ) -> None:
         self.rings, self.horizons, self.priors, self.step = Rings.of(layout, rows), horizons, priors, sample_step
-        self.cutter, self.table = Cutter(self.rings, sample_step), DelayTable.of(priors, self.rings)
+        self.cutter = Cutter(self.rings, sample_step, ABOVE, BELOW, (LEAST, LEAST))
+        self.table = DelayTable.of(priors, self.rings)
         self.rule, self.calibration = sign.reflection_rule(priors, layout.select(rows)), calibration
         self.widening = calibration.widening if calibration else 1.0
         #: The log odds that the survey's sign is right; None without a template.
@@ -83,8 +82,8 @@ class Waveform:
         parts: tuple[list[Measured], ...] = ([], [], [])
         count = 0
         for data, inlines, crosslines, start in pieces:
-            bins, members = self._layer(inlines, crosslines), _squares(inlines.size, crosslines.size)
-            traces, pools = data.reshape(len(data), -1, data.shape[3]), _middles(bins, members)
+            bins, members = self._layer(inlines, crosslines), squares(inlines.size, crosslines.size)
+            traces, pools = data.reshape(len(data), -1, data.shape[3]), bins.middles(members)
             layers = ((bins, pools), (bins, pools), (_mock(bins), _mock(pools)))
             for cutter, where, part in zip(cutters, layers, parts, strict=True):
                 if found := self._measure(cutter, traces, start, *where, members):
@@ -96,22 +95,19 @@ class Waveform:
     def __call__(self, piece: Piece, core: Core, stepout: int) -> dict[str, Floats]:
         """Every output in the core. A bin's values fill its layer, and other samples are undefined."""
         data, inlines, crosslines, start = piece
-        bins, numbers = self._layer(inlines, crosslines), np.arange(inlines.size * crosslines.size)
-        middles = numbers.reshape(inlines.size, -1)[core[:2]]
-        depth = start + self.step * np.arange(data.shape[3])[core[2]] - bins.top[middles.ravel(), None]
+        bins, members = self._layer(inlines, crosslines), neighbours(data.shape[1:3], core, stepout)
+        layer = bins.at(members[:, members.shape[1] // 2, None])
+        depth, half = start + self.step * np.arange(data.shape[3])[core[2]] - layer.top, layer.thickness / 2
         # A layer thinner than a sample still shows, at the sample nearest its middle.
-        half = bins.thickness[middles.ravel(), None] / 2
         inside = np.abs(depth - half) <= np.maximum(half, self.step / 2) + 1e-3
         wanted = np.flatnonzero(inside.any(axis=1))
-        reach = np.arange(-stepout, stepout + 1)
-        members = middles.ravel()[wanted, None] + (reach[:, None] * crosslines.size + reach).ravel()
-        pools = Layer(*(part[middles.ravel()[wanted]] for part in bins))
-        results = np.full((len(OUTPUTS), middles.size), np.nan, np.float32)
-        if found := self._measure(self.cutter, data.reshape(len(data), numbers.size, -1), start, bins, pools, members):
+        traces, pools = data.reshape(len(data), -1, data.shape[3]), bins.at(members[wanted, members.shape[1] // 2])
+        results = np.full((len(OUTPUTS), len(members)), np.nan, np.float32)
+        if found := self._measure(self.cutter, traces, start, bins, pools, members[wanted]):
             values = self._interpret(found.scores)
             results[:, wanted[found.pools]] = [values[name] for name in OUTPUTS]
         filled = np.where(inside, results[..., None], np.float32(np.nan))
-        return dict(zip(OUTPUTS, filled.reshape(len(OUTPUTS), *middles.shape, -1), strict=True))
+        return dict(zip(OUTPUTS, filled.reshape(len(OUTPUTS), *data[0][core].shape), strict=True))
 
     def _layer(self, inlines: Integers, crosslines: Integers) -> Layer:
         top, base = (horizon.at(inlines[:, None], crosslines).ravel() for horizon in self.horizons)
@@ -162,7 +158,7 @@ class Waveform:
         else:
             right = 0.5 + (2 * right - 1) * (expit(self.odds) - 0.5)
         return {
-            "intensity": strength * _size(self.templates, rings, scores)[pools, best],
+            "intensity": strength * _size(self.templates, rings)[best],
             "strike": wrap_axis(np.degrees(np.arctan2(x[:, 1], x[:, 0])) / 2 + 90 * (right >= 0.5)),
             "strike_error": np.where(length > 0, np.minimum(np.hypot(error, _FINEST), _UNKNOWN), _UNKNOWN),
             "confidence": np.maximum(right, 1 - right),
@@ -175,11 +171,10 @@ class Waveform:
 OUTPUTS = ("intensity", "strike", "strike_error", "confidence", "significance", "misfit", "crack_density", "delta")
 
 
-def _size(templates: Floats, rings: Rings, scores: Scores) -> Floats:
-    """``[pool, template]``: the reflection at the widest angle over the traces' RMS, with a delay of one period."""
+def _size(templates: Floats, rings: Rings) -> Floats:
+    """At the widest angle, the reflections over the traces' RMS, with the delay in radians for each period of layer."""
     widest = angle_laws(rings)[-1] @ templates.T
-    size = np.sqrt(np.sum(widest[:-1] ** 2, axis=0) + (2 * np.pi * widest[-1]) ** 2)
-    return np.broadcast_to(size, (len(scores.weights), len(templates)))
+    return np.sqrt(np.sum(widest[:-1] ** 2, axis=0) + (2 * np.pi * widest[-1]) ** 2)
 
 
 def _likely_templates() -> tuple[Floats, Floats]:
@@ -188,20 +183,6 @@ def _likely_templates() -> tuple[Floats, Floats]:
     templates = np.zeros((len(reflections), TERMS))
     templates[:, 0], templates[:, 1], templates[:, -1] = np.real(reflections), np.imag(reflections), 0.06
     return templates, np.array([3.0] + [1.0] * 36) / 39
-
-
-def _squares(inlines: int, crosslines: int) -> Integers:
-    """``[pool, n]``: the bins of a block in whole squares."""
-    rows, columns = inlines // _POOL, crosslines // _POOL
-    numbers = np.arange(inlines * crosslines).reshape(inlines, crosslines)[: rows * _POOL, : columns * _POOL]
-    return numbers.reshape(rows, _POOL, columns, _POOL).swapaxes(1, 2).reshape(rows * columns, -1)
-
-
-def _middles(bins: Layer, members: Integers) -> Layer:
-    """The layer of each pool's member of middling top, so that a pool on a fault takes one side."""
-    top = np.where(np.isnan(bins.thickness), np.nan, bins.top)[members]
-    middle = np.take_along_axis(np.argsort(top, axis=1), np.isfinite(top).sum(axis=1, keepdims=True) // 2, axis=1)
-    return Layer(*(part[np.take_along_axis(members, middle, axis=1)[:, 0]] for part in bins))
 
 
 def _mock(layer: Layer) -> Layer:

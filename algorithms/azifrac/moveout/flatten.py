@@ -1,12 +1,18 @@
 """Takes residual moveout out of the stacks, since it reads as false amplitude anisotropy."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from azifrac.arrays import Booleans, Floats, Integers
+from azifrac.arrays import Booleans, Core, Floats, Integers, box_sums
 from azifrac.compiled import kernel
 from azifrac.interpolation import PHASES, SINC, value_at
 from azifrac.moveout.residual import ellipse_significance, fit_residual
 from azifrac.moveout.shifts import LARGEST_SHIFT, ShiftEstimator
+
+#: Trust is a half where this share of the harmonic has another shape than the trace. In one bin it must first pass
+#: its noise by the second.
+_UNLIKE, _BEYOND_NOISE = 0.15, 1.0
 
 
 class Flattener:
@@ -19,8 +25,8 @@ class Flattener:
 
     def __init__(self, estimator: ShiftEstimator) -> None:
         self.estimator = estimator
-        #: How many samples above and below a flattened sample depends on.
-        self.margin = 2 * estimator.half + estimator.reach
+        #: How many samples above and below a flattened sample, and the trust in it, depend on.
+        self.margin = 3 * estimator.half + estimator.reach
 
     def __call__(self, data: Floats, start: float) -> Floats:
         """A flattened copy of ``data[stack, inline, crossline, sample]``, whose first sample lies at ``start``."""
@@ -37,6 +43,39 @@ class Flattener:
         out = flat.copy()
         _move(flat, estimator.rings.rows, nodes, 2 * estimator.half, strength, moves, np.isnan(shifts.level), SINC, out)
         return out.reshape(data.shape)
+
+    def trust(self, flat: Floats, core: Core, stepout: int) -> Floats:
+        """From 0 to 1 in the core of flattened data: how surely moveout has been told from amplitude.
+
+        A lone reflection changes with azimuth only in size, which no shift can imitate. Where reflections interfere,
+        their sum changes in shape too, and part of that is taken for a shift. So trust falls with the share of the
+        second harmonic, over a window and beyond its noise, that does not have the shape of the mean trace.
+        """
+        estimator, half = self.estimator, self.estimator.half
+        stacks = flat[estimator.rings.rows]
+        live, columns = ~np.isnan(stacks), estimator.rings.lever[1:].T
+        stacks = np.where(live, stacks, 0).astype(float)
+        mean, harmonic, left, spare, weight = (np.zeros((*shape, *flat.shape[1:])) for shape in ((), (2,), (), (), ()))
+        for first, stop in pairwise(estimator.rings.edges):
+            ring, held, terms = stacks[first:stop], live[first:stop], columns[first:stop] - columns[first:stop].mean(0)
+            level = ring.sum(axis=0) / np.maximum(held.sum(axis=0), 1)
+            ring = (ring - level) * held
+            mean += np.sum(terms**2) * level
+            harmonic += np.einsum("ka,k...->a...", terms, ring)
+            weight += np.einsum("k,k...->...", np.sum(terms**2, axis=1), held)
+            left, spare = left + np.sum(ring**2, axis=0), spare + np.maximum(held.sum(axis=0) - 1, 0)
+        noise = np.maximum(left - 2 * np.sum(harmonic**2, axis=0) / (weight + 1e-300), 0) / np.maximum(spare - 2, 1)
+        sums = box_sums(
+            np.array([*(harmonic * mean), mean**2, np.sum(harmonic**2, axis=0), noise * weight]),
+            (slice(None), slice(None), core[2]),
+            (0, 0, half),
+        )
+        unlike = sums[3] - (sums[0] ** 2 + sums[1] ** 2) / (sums[2] + 1e-300)
+        unlike, whole, chance = box_sums(
+            np.array([unlike, sums[3], sums[4]]), (*core[:2], slice(None)), (stepout, stepout, 0)
+        )
+        excess = np.maximum(unlike - (1 + _BEYOND_NOISE / (2 * stepout + 1)) * chance, 0)
+        return 1 / (1 + (excess / (_UNLIKE * np.maximum(whole - chance, excess) + 1e-300)) ** 2)
 
 
 def azimuthal_moveout(estimator: ShiftEstimator, data: Floats, centres: Floats) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from azifrac.arrays import Floats, Integers
 from azifrac.compiled import inlined, kernel, subroutine
 from azifrac.interpolation import PHASES
 from azifrac.lanes import load, store
-from azifrac.layout import Layout
+from azifrac.layout import Layout, rings_of
 from azifrac.moveout.alignment import (
     Bench,
     Scope,
@@ -75,7 +75,7 @@ class ShiftEstimator:
     """Prepared for some rows of a layout. ``layout`` and ``ring`` describe its stacks in the order of its results."""
 
     def __init__(self, layout: Layout, rows: Integers, sample_step: float, window: float = USUAL_WINDOW) -> None:
-        rows, sizes = np.concatenate(rings := layout.rings(rows)), [ring.size for ring in rings]
+        rows, sizes = np.concatenate(rings := rings_of(layout, rows)), [ring.size for ring in rings]
         self.layout, self.sample_step = layout.select(rows), sample_step
         self.ring = np.repeat(np.arange(len(sizes)), sizes)
         self.sin2 = self.layout.angle_terms()[0]

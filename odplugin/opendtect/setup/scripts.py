@@ -192,7 +192,7 @@ def plan_scripts(
         reporter.note(f"Not ready yet: {complaint}")
     _calibrate([script for script in scripts if script.prepared and script.prepared.has_first_pass], inputs, reporter)
     for prepared in filter(None, (script.prepared for script in scripts)):
-        for note in (*prepared.warnings(), *(prepared.plan.notes if prepared.has_first_pass else ())):
+        for note in (*prepared.warnings(), *prepared.findings):
             reporter.note(note)
     return scripts
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from odplugin.engine import registry
 from odplugin.engine.prepared import choose_outputs
 from odplugin.formats.atomic import write_atomically
 from odplugin.formats.locks import lock, unlock
@@ -19,7 +18,7 @@ from odplugin.opendtect.survey.storing import check_names, store_cubes
 from odplugin.reporting import Reporter
 from odplugin.volumes.computation import UNDEFINED, Request
 from odplugin.volumes.record import RECORD
-from odplugin.volumes.run import run
+from odplugin.volumes.run import ALONE, Companions, run
 from odplugin.volumes.segy_set import Reading
 from odplugin.wording import quoted
 
@@ -29,9 +28,15 @@ def run_from_cubes(request: Request, survey: Survey, reporter: Reporter) -> dict
     return run(request, reporter, lambda table: CubeSet(table, survey))
 
 
-def run_into_survey(request: Request, survey: Survey, name: str | None, reporter: Reporter) -> dict[str, Any]:
+def run_into_survey(
+    request: Request,
+    survey: Survey,
+    name: str | None,
+    reporter: Reporter,
+    companions: Companions = ALONE,
+) -> dict[str, Any]:
     """From cubes or SEG-Y to new cubes named ``NAME OUTPUT``. Returns the record, with their names."""
-    attribute = registry.load(request.attribute).attribute
+    attribute = request.load().attribute
     prefix = name or f"azifrac {attribute.name}"
     names = {output: f"{prefix} {output}" for output in choose_outputs(attribute, request.outputs)}
     check_names(survey, list(names.values()), request.overwrite)
@@ -46,7 +51,7 @@ def run_into_survey(request: Request, survey: Survey, name: str | None, reporter
 
     with _alone(own, prefix):
         cubes = read_stacks_table(request.stacks).lists_cubes
-        record = run(staged, reporter, (lambda table: CubeSet(table, survey)) if cubes else None, store)
+        record = run(staged, reporter, (lambda table: CubeSet(table, survey)) if cubes else None, store, companions)
         write_atomically(own / f"{prefix}.json", (work / RECORD).read_bytes())
         shutil.rmtree(work, ignore_errors=True)
     return record | {"cubes": names}

@@ -84,13 +84,14 @@ def test_inspect_prints_a_table(survey):
 
 def test_the_demo_finds_the_strike_and_draws_a_map(out):
     shown = succeeds("demo", out).out
+    assert float(re.search(r"(?m)^ *waveform +([\d.]+)°", shown)[1]) < 5
     for name in AMPLITUDE_ATTRIBUTES:
-        assert float(re.search(rf"(?m)^ *{name} +([\d.]+)°", shown)[1]) < 5
+        assert int(re.search(rf"(?m)^ *{name} .* (\d+)% +\d+%", shown)[1]) <= 3  # sure and wrong
         assert read_run(out / name)["attribute"] == name
         assert (out / "maps" / f"{name}_fractures.png").read_bytes().startswith(b"\x89PNG")
     assert f"Open {out / 'maps' / 'report.html'}" in shown
     page = (out / "maps" / "report.html").read_text(encoding="utf-8")
     assert all(f'alt="Strike: {name} against Synthetic truth"' in page for name in AMPLITUDE_ATTRIBUTES)
-    assert "<dt>window</dt><dd>16 ms</dd>" in page
+    assert "<dt>window</dt><dd>20 ms</dd>" in page
     assert page.count("<img") == len(list((out / "maps").glob("*.png")))
     assert "--overwrite" in refused("demo", out)

@@ -19,6 +19,7 @@ from odplugin.reporting import Reporter
 from odplugin.volumes.inspection import describe_segy
 from odplugin.volumes.segy_set import Reading, SegySet
 from scenarios import ROCKS
+from support import DATA
 
 PIECES = [
     *"\n\r\t\x00\"',;|:=#[]{}()\\.-+%~ 0°²é٣",
@@ -53,6 +54,7 @@ def assert_some_pass_and_some_do_not(parse, cases):
         (lambda path: read_stacks_table(path).files(), "file,Azimuth (deg),angle,fold\nf,0,10,3\n./f,60,20.5,4\n"),
         (read_rock_file, format_rock_file(ROCKS["soft VTI shale"], "")),
         (read_model, re.sub("#.*", "", MODEL.read_text(encoding="utf-8"))),
+        (read_model, re.sub("#.*", "", (DATA / "layers.toml").read_text(encoding="utf-8"))),
     ],
     ids=["stacks", "rock", "model"],
 )

@@ -211,7 +211,9 @@ def test_a_job_equals_a_run(site, out, attribute, table):
     assert_close(run_job(site.folder, attribute, table)[2], site.expected(out, attribute))
 
 
-@pytest.mark.parametrize(("attribute", "first", "last"), [("ruger", 25, 50), ("ruger", 33, 33), ("delta", 60, 60)])
+@pytest.mark.parametrize(
+    ("attribute", "first", "last"), [("ruger", 25, 50), ("ruger", 33, 33), ("delta", 60, 60), ("waveform", 60, 60)]
+)
 def test_a_sub_range_and_a_slice(site, out, attribute, first, last):
     site.install(attribute, "components", "part", stepout=1)
     lines = ["Type: Range", "First In-line: 102", "Last In-line: 104", "Step In-line: 2", "First Cross-line: 201"]
@@ -223,10 +225,20 @@ def test_a_sub_range_and_a_slice(site, out, attribute, first, last):
     assert_close(found, {name: values[1:, 1:3, first : last + 1] for name, values in expected.items()})
 
 
-@pytest.mark.parametrize("attribute", ["hti_fourier", "delta"])
+@pytest.mark.parametrize("attribute", ["hti_fourier", "delta", "waveform"])
 def test_a_stepout_on_cubes_sampled_finer_than_the_survey(site, out, attribute):
     site.install(attribute, "fine", "fine", stepout=1)
     assert_close(run_job(site.folder, attribute, "fine")[2], site.expected(out, attribute, site.fine, stepout=1))
+
+
+def test_conditioning_from_cubes_to_cubes(site, tmp_path):
+    top = ("--top", 1240)
+    succeeds("condition", site.root / "cubes.csv", *top, "--survey", site.folder, "--out", tmp_path / "cubes")
+    succeeds("condition", site.stacks.table, *top, "--out", tmp_path / "files")
+    cubes, files = (read_stacks_table(tmp_path / name) for name in ("cubes", "files"))
+    np.testing.assert_array_equal(cubes.layout.shift_error, files.layout.shift_error)
+    (found,) = stored(site.folder, cubes.stacks[4].name)[1].values()
+    np.testing.assert_allclose(found, read_cube(files.files()[4]), rtol=2e-7)
 
 
 def assert_undefined_with_one_reason(site, layout, reason):

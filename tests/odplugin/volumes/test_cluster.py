@@ -23,6 +23,7 @@ from odplugin.volumes.journal import Journal
 from scenarios import ROCKS, rock_file
 from support import (
     PATIENCE,
+    assert_same,
     cli,
     one_error,
     patch_bytes,
@@ -32,6 +33,7 @@ from support import (
     set_options,
     snapshot,
     succeeds,
+    write_play,
 )
 
 with_dask = pytest.mark.skipif(not find_spec("distributed"), reason="needs the extra dask")
@@ -112,6 +114,14 @@ def after_blocks(monkeypatch, count, act):
             act(journal, done)
 
     monkeypatch.setattr(Journal, "add", watched)
+
+
+@with_dask
+def test_the_workers_take_the_clients_first_pass(dask, tmp_path, monkeypatch):
+    survey, settings = write_play(tmp_path / "play", 1, (slice(0, 4), slice(6, 12)))
+    local = survey.run(tmp_path / "local", attribute="waveform", **settings)
+    only_on_workers(monkeypatch)
+    assert_same(survey.run(tmp_path / "far", "--scheduler", dask.address, attribute="waveform", **settings), local)
 
 
 @with_dask

@@ -8,9 +8,9 @@ import pytest
 
 from moveout_accuracy import elliptical_stacks
 from odplugin.engine import prepared, tiling
-from odplugin.modelling.demo import MODEL
 from scenarios import grid_layout, noise, strike_miss
 from support import (
+    DATA,
     Host,
     Survey,
     assert_same,
@@ -142,8 +142,8 @@ def test_crossed_horizons_and_holes_are_undefined_only_there(cubes):
     np.testing.assert_array_equal(np.isfinite(found).any(axis=-1), top < BASE)
 
 
-def test_the_demo_s_base_carries_its_moveout(tmp_path, out):
-    small = MODEL.read_text(encoding="utf-8").partition("[[gap]]")[0]
+def test_a_modelled_base_carries_its_moveout(tmp_path, out):
+    small = (DATA / "layers.toml").read_text(encoding="utf-8").partition("[[gap]]")[0]
     for name, span in {"inlines": [101, 104], "crosslines": [201, 205], "time": [900, 1400]}.items():
         small, changed = re.subn(rf"(?m)^{name} = .*", f"{name} = {span}", small)
         assert changed == 1

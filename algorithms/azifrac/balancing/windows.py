@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from azifrac.arrays import Booleans, Floats, Integers
+from azifrac.arrays import Booleans, Core, Floats, Integers
 from azifrac.balancing.rings import Rings, ratio, ring_mean
 from azifrac.interpolation import PHASES, SINC, values_at
 
-#: The ms that a window takes above the top and below the base, and the least that it needs on each side.
-ABOVE, BELOW, LEAST = 300.0, 250.0, 50.0
+#: A piece of a survey: ``data[stack, inline, crossline, sample]``, its inlines and crosslines, and its first time.
+Piece = tuple[Floats, Integers, Integers, float]
 
-_TAPER = 32.0  # ms
+TAPER = 32.0  # ms
 #: A neighbour is left out if its top differs by more than this many ms, as across a fault, or its thickness does.
 _THROW, _THICKENING = 40.0, 12.0
 #: A stack needs this share of the samples about the layer, and of those that the others of its ring have.
@@ -39,23 +39,51 @@ class Layer(NamedTuple):
     top: Floats
     thickness: Floats
 
+    def at(self, bins: Integers) -> "Layer":
+        return Layer(self.top[bins], self.thickness[bins])
+
+    def middles(self, members: Integers) -> "Layer":
+        """At the member of each pool whose top is middling, so that a pool on a fault takes one side."""
+        top = np.where(np.isnan(self.thickness), np.nan, self.top)[members]
+        middle = np.take_along_axis(np.argsort(top, axis=1), np.isfinite(top).sum(axis=1, keepdims=True) // 2, axis=1)
+        return self.at(np.take_along_axis(members, middle, axis=1)[:, 0])
+
+
+def squares(inlines: int, crosslines: int, side: int = 3) -> Integers:
+    """``[pool, n]``: the bins of a block in whole squares."""
+    rows, columns = inlines // side, crosslines // side
+    numbers = np.arange(inlines * crosslines).reshape(inlines, crosslines)[: rows * side, : columns * side]
+    return numbers.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows * columns, side * side)
+
+
+def neighbours(shape: tuple[int, ...], core: Core, stepout: int) -> Integers:
+    """``[pool, n]``: the bins of a block around each bin of its core, which is the middle one."""
+    reach, middles = np.arange(-stepout, stepout + 1), np.arange(shape[0] * shape[1]).reshape(shape)[core[:2]]
+    return middles.reshape(-1, 1) + (reach[:, None] * shape[1] + reach).ravel()
+
 
 @dataclass(frozen=True)
 class Cutter:
-    """Windows end ``below`` ms under the base. From just above the top, their taper is scaled by ``fade``."""
+    """Windows run from ``above`` ms over the top to ``below`` ms under the base.
+
+    A stack must be live from the first of ``needed`` over the top to the second under the base. From just over the
+    top, the taper is scaled by ``fade``.
+    """
 
     rings: Rings
     sample_step: float
-    below: float = BELOW
+    above: float
+    below: float
+    needed: tuple[float, float]
     fade: float = 1.0
 
     def margin(self, thickest: float) -> int:
         """How many samples above and below a sample of the layer its window can reach."""
-        return int(np.ceil((thickest + ABOVE + _THROW) / self.sample_step)) + SINC.shape[1]
+        return int(np.ceil((thickest + max(self.above, self.below) + _THROW) / self.sample_step)) + SINC.shape[1]
 
     def cut(self, data: Floats, start: float, bins: Layer, pools: Layer, members: Integers) -> Iterator[Windows]:
         """The windows of some pools, each of the ``members[pool, n]`` of ``data[stack, bin, sample]``."""
-        step, lead = self.sample_step, int(ABOVE / self.sample_step)
+        step, lead = self.sample_step, int(self.above / self.sample_step)
         alike = np.abs(bins.top[members] - pools.top[:, None]) <= _THROW
         alike &= np.abs(bins.thickness[members] - pools.thickness[:, None]) <= _THICKENING
         wanted = np.flatnonzero(alike.any(axis=1))
@@ -89,7 +117,7 @@ class Cutter:
     def _window(self, pools: Integers, traces: Floats, count: Integers, times: Floats, thickness: Floats) -> Windows:
         """Choose the stacks, and the samples that they share."""
         live, base = count > 0, thickness[:, None, None, None]
-        near = (times >= -LEAST) & (times <= base + LEAST)
+        near = (times >= -self.needed[0]) & (times <= base + self.needed[1])
         span = _between_ends(live)
         usable = (self.rings.fold > 0) & (span | ~near).all(axis=-1)
         usable &= (live & near).sum(axis=-1) >= _LIVE * near.sum(axis=-1)
@@ -101,8 +129,8 @@ class Cutter:
         shared = np.asarray((span | ~usable[..., None]).all(axis=2) & (live & usable[..., None]).any(axis=2))
         if (holes := span & ~live & usable[..., None]).any():
             traces = np.where(holes, ratio(ring_mean(traces, weights), ring_mean(1.0 * live, weights)), traces)
-        taper = np.sin(np.pi / 2 * np.minimum(_depth_inside(shared) * self.sample_step / _TAPER, 1)) ** 2
-        taper *= np.interp(times, [-2 * _TAPER, -_TAPER], [1, self.fade])
+        taper = np.sin(np.pi / 2 * np.minimum(_depth_inside(shared) * self.sample_step / TAPER, 1)) ** 2
+        taper *= np.interp(times, [-2 * TAPER, -TAPER], [1, self.fade])
         return Windows(pools, traces * usable[..., None], weights, taper, times, thickness)
 
 

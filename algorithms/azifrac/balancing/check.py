@@ -1,0 +1,126 @@
+"""Tells from a sample of the stacks, with no horizon, whether they are balanced and flat.
+
+In each gate of time, each stack's gain and shift against its ring's pilot are found by regression. Fractures give
+both too, so only what they cannot give counts: gains and shifts that follow no law of reflectivity, or moveout that
+runs through many reflections. And since fractures delay all that lies below them, every gate must show it.
+
+Each square of the sample is measured in two halves, and the mean product of the two is free of their noise.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac.arrays import Floats
+from azifrac.balancing.rings import Rings, ratio, ring_mean
+
+#: The share of a trace that stacks may differ by, through their gain or their shift.
+_UNBALANCED, _NOT_FLAT = 0.02, 0.08
+#: A gate needs this share of the strongest one's power, and a pilot this many times its noise.
+_FAINT, _CLEAR = 1e-3, 3.0
+#: A gate holds many reflections if its power is spread over this share of it.
+_DENSE = 0.4
+#: An excess counts if it is this many times its own error.
+_BEYOND_CHANCE = 4.0
+
+
+class Imbalance(NamedTuple):
+    """RMS differences between the stacks of an angle, 0 if they are harmless. Shifts are in samples."""
+
+    gain: float = 0.0
+    shift: float = 0.0
+    gain_harmonic: float = 0.0  # the part of each that goes as cos 2φ, or as sin 2φ, at the widest angle
+    shift_harmonic: float = 0.0
+
+
+def check(pieces: Iterable[Floats], rings: Rings, gate: int) -> Imbalance:
+    """From ``data[stack, inline, crossline, sample]``, in gates of about this many samples."""
+    halves = [found for data in pieces if (found := _halves(data, rings, gate)) is not None]
+    if not halves:
+        return Imbalance()
+    sums = np.array(halves)  # [square, half, quantity, gate, ring, slot]
+    gain, shift, power, slope, left, fourth, count = np.moveaxis(sums, 2, 0)
+    total = [part.sum(axis=(0, 1, 3, 4)) for part in (power, slope, left, fourth, count)]
+    slots = (rings.fold > 0).sum(axis=1).mean()
+    usable = (total[0] > _CLEAR * total[2] / max(slots - 1, 1)) & (total[0] > _FAINT * total[0].max())
+    if not usable.any():
+        return Imbalance()
+    dense = ratio(total[0] ** 2, total[3] * total[4]) * 3 > _DENSE  # Gaussian beds give a third
+    radians = np.sqrt(ratio(total[1], total[0]))
+
+    gains, shifts = ratio(gain, power), ratio(shift, slope)
+    weight = power.min(axis=1)
+    lawless = [
+        _lawless(np.sqrt(ratio(part, count)) * values, weight, rings)
+        for part, values in ((power, gains), (slope, shifts))
+    ]
+    scale = ratio(total[4], total[0])
+    unbalanced = _exceeds(lawless[0], weight > 0, _UNBALANCED**2 / np.maximum(scale, 1e-300))
+    not_flat = _exceeds(lawless[1], weight > 0, _NOT_FLAT**2 / np.maximum(scale, 1e-300))
+    not_flat |= dense & _exceeds(shifts, weight, ratio(_NOT_FLAT, radians) ** 2)
+    if not (unbalanced | not_flat)[usable].all():
+        return Imbalance()
+
+    def usual(values: Floats, weights: Floats) -> float:
+        return float(np.sqrt(max(np.median(_shared(values, weights)[0][usable]), 0)))
+
+    harmonics = [_harmonic(values, weight, rings) for values in (gains, shifts)]
+    widest = weight[:, :, -1:].mean(axis=-1, keepdims=True) * np.ones(2)
+    sizes = [usual(gains, weight), usual(shifts, weight), *(usual(part, widest) for part in harmonics)]
+    shown = (unbalanced[usable].mean() >= 0.5, not_flat[usable].mean() >= 0.5)
+    return Imbalance(sizes[0] * shown[0], sizes[1] * shown[1], *sizes[2:])
+
+
+def _halves(data: Floats, rings: Rings, gate: int) -> Floats | None:
+    """``[half, quantity, gate, ring, slot]``: the sums of the regressions in two halves of a square's live bins."""
+    traces = np.moveaxis(data.swapaxes(1, 2).reshape(len(data), -1, data.shape[3])[rings.rows], 2, 0)
+    traces = traces[~np.isnan(traces).all(axis=(1, 2, 3))].astype(float)
+    if len(traces) < 2 or traces.shape[-1] < 8:
+        return None
+    live = ~np.isnan(traces) & (rings.fold > 0)[..., None]
+    traces, number = np.where(live, traces, 0.0), live.sum(axis=2, keepdims=True)
+    pilot = ratio(traces.sum(axis=2, keepdims=True), number)
+    # Only where no stack of the ring starts or ends is the pilot's slope its own.
+    steady = (number[..., 2:] == number[..., :-2]) & (number[..., 1:-1] == number[..., 2:]) & (number[..., 2:] > 1)
+    used = live[..., 1:-1] & steady
+    delayed, pilot = (pilot[..., :-2] - pilot[..., 2:]) / 2 * used, pilot[..., 1:-1] * used
+    residual = traces[..., 1:-1] * used - pilot
+    edges = np.linspace(0, used.shape[-1], max(round(used.shape[-1] / gate), 1) + 1).astype(int)[:-1]
+    products = (residual * pilot, residual * delayed, pilot**2, delayed**2, residual**2, (pilot**2) ** 2, 1.0 * used)
+    sums = np.array([np.add.reduceat(part, edges, axis=-1) for part in products])
+    return np.moveaxis(np.array([half.sum(axis=1) for half in np.array_split(sums, 2, axis=1)]), -1, 2)
+
+
+def _lawless(values: Floats, weight: Floats, rings: Rings) -> Floats:
+    """What reflectivity's terms in azimuth leave of ``values[square, half, gate, ring, slot]``, at its true size."""
+    s, t = rings.s[:, None, None], rings.t[:, None, None]
+    terms = np.concatenate([s * rings.second, t * rings.second, t * rings.fourth], axis=-1)
+    spare = np.count_nonzero(rings.fold) - rings.s.size
+    terms = terms[..., : 6 if spare > 8 else 4 if spare > 6 else 2]
+    live = 1.0 * (weight > 0)
+    design = ((terms - ring_mean(terms, live)) * live[..., None]).reshape(*live.shape[:2], -1, terms.shape[-1])
+    centred = (values - ring_mean(values[..., None], live[:, None])[..., 0]) * live[:, None]
+    flat = centred.reshape(*centred.shape[:3], -1, 1)
+    left = (flat - design[:, None] @ (np.linalg.pinv(design, rtol=1e-6)[:, None] @ flat)).reshape(values.shape)
+    return left * np.sqrt(spare / max(spare - terms.shape[-1], 1))
+
+
+def _harmonic(values: Floats, weight: Floats, rings: Rings) -> Floats:
+    """``[square, half, gate, 1, 2]``: the factors of cos 2φ and sin 2φ in the widest ring."""
+    live = 1.0 * (weight[:, None, :, -1] > 0)
+    design = (rings.second[-1] - ring_mean(rings.second[-1], live)) * live[..., None]
+    return (np.linalg.pinv(design, rtol=0.05) @ values[..., -1, :, None]).swapaxes(-1, -2)
+
+
+def _shared(values: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """For each gate, the mean square that the two halves share, and its standard error if they shared none."""
+    products, share = values[:, 0] * values[:, 1], ratio(weight, weight.sum(axis=(0, 2, 3), keepdims=True))
+    noise = (values[:, 0] - values[:, 1]) ** 2 / 2
+    spread = np.sum(share * noise, axis=(0, 2, 3)) * np.sqrt(np.sum(share**2, axis=(0, 2, 3)))
+    return np.sum(share * products, axis=(0, 2, 3)), spread
+
+
+def _exceeds(values: Floats, weight: Floats, limit: Floats) -> np.ndarray:
+    square, error = _shared(values, 1.0 * weight)
+    return square > np.maximum(limit, _BEYOND_CHANCE * error)

@@ -1,0 +1,170 @@
+"""Balances the stacks of each angle by what they show above a horizon, so that the fractures below it stay.
+
+One window holds too little to fix six errors well, and their noise would pass for fractures. So they are found at
+three scales, each the prior of the next: a stack's usual errors over the survey, those of 3 × 3 bins, and the gain
+and shift of the bin itself. A first pass learns how far each scale strays from the one above.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from azifrac.arrays import Booleans, Core, Floats, Integers
+from azifrac.balancing.design import FARTHEST, NEAREST, PHASE, Design, design, undo
+from azifrac.balancing.operators import LARGEST, Band
+from azifrac.balancing.rings import Rings, ratio, ring_mean
+from azifrac.balancing.windows import TAPER, Cutter, Layer, Piece, Windows, neighbours, squares
+from azifrac.layout import Layout
+from azifrac.surfaces import Surface
+
+#: A stack must be live from this many ms above the top to where the window ends.
+NEEDED = 135.0
+STEPOUT = 1
+
+_STEPS = 3
+#: The prior variance of an error that is held as it is.
+_HELD = 1e-10
+
+
+class Usual(NamedTuple):
+    """What a first pass learns. Variances are ``[ring, 1, error]``."""
+
+    mean: Floats  # [ring, slot, error]
+    of_pools: Floats  # the variance about that mean
+    of_bins: Floats  # that of a bin about its pool
+    left: Floats  # that of what stays in the stacks, and neighbours share
+    frequency: float  # Hz at which a tilt has no effect
+    measured: float  # the share of the sample's traces that could be designed on
+
+
+class Sample(NamedTuple):
+    """The errors in squares of bins, found with no prior, and the ``places[pool, 2]`` of the squares."""
+
+    design: Design
+    places: Floats
+    frequency: float
+
+
+class Balancer:
+    def __init__(self, layout: Layout, sample_step: float, top: Surface) -> None:
+        self.rings, self.step, self.top = Rings.of(layout, np.arange(len(layout))), sample_step, top
+        self.cutter = Cutter(self.rings, sample_step, FARTHEST, TAPER, (NEEDED, -NEAREST))
+
+    def measure(self, pieces: Iterable[Piece], side: int = 3) -> Sample:
+        """The errors in squares of ``side`` bins."""
+        return self._sample([cut for piece in pieces for cut in self._squares(piece, side)])
+
+    def learn(self, pieces: Iterable[Piece]) -> Usual:
+        """The first pass."""
+        pooled, single = [], []
+        for piece in pieces:
+            pooled += self._squares(piece, 3)
+            single += self._squares(piece, 3, member=1)
+        found, places, frequency = self._sample(pooled)
+        mean = _median(_unwrapped(found), found.measured)
+        of_pools, enough = _excess(found, mean), found.measured.mean(axis=0) > 0.1 * found.measured.mean()
+        mean *= enough[..., None]
+
+        better = self._designs(pooled, self._prior(len(places), mean, of_pools), frequency, _STEPS - 1)
+        own = {tuple(place): at for at, place in enumerate(places.tolist())}
+        prior = better.at(np.array([own[tuple(p)] for _, where in single for p in where.tolist()], int))
+        prior.variance[:] = [*LARGEST[:2] ** 2, *[_HELD] * 4]
+        of_bins = _excess(self._designs(single, prior, frequency, 1), prior.errors)
+        of_bins[..., 2:] = _HELD
+        left = ring_mean(_median(better.variance, better.measured), np.where(better.measured.any(axis=0), 1.0, 0.0))
+        share = found.measured.sum() / max(len(places) * np.count_nonzero(self.rings.fold), 1)
+        return Usual(mean, of_pools, of_bins, left, frequency, float(share))
+
+    def __call__(self, piece: Piece, core: Core, usual: Usual, usual_top: float) -> Floats:
+        """The core of a piece of whole traces, balanced. ``usual_top`` stands in where the horizon has a hole."""
+        data, inlines, crosslines, start = piece
+        bins, members = self._layer(inlines, crosslines), neighbours(data.shape[1:3], core, STEPOUT)
+        own = members[:, members.shape[1] // 2]
+        found = self._prior(own.size, usual.mean, usual.of_pools)
+        for pools, variance, steps in ((members, usual.of_pools, _STEPS - 1), (own[:, None], usual.of_bins, 1)):
+            found.variance[:] = variance
+            for cut in self.cutter.cut(_flat(data), start, bins, bins.at(own), pools) if usual.measured else ():
+                found.put(cut.pools, design(cut, found.at(cut.pools), self.step, usual.frequency, steps))
+
+        out, real = data[:, core[0], core[1]].copy(), self.rings.fold > 0
+        flat, rows, times = _flat(out), self.rings.rows[real], start + self.step * np.arange(out.shape[3])
+        for at, top in enumerate(np.nan_to_num(bins.top[own], nan=usual_top)):
+            if (errors := found.errors[at][real]).any():
+                traces = flat[rows, at].astype(float)
+                undone = undo(np.nan_to_num(traces), errors, times - top, self.step, usual.frequency)
+                flat[rows, at] = np.where(np.isnan(traces), np.nan, undone)
+        return out[..., core[2]]
+
+    def _layer(self, inlines: Integers, crosslines: Integers) -> Layer:
+        top = self.top.at(inlines[:, None], crosslines).ravel()
+        return Layer(top, 0 * top)
+
+    def _squares(self, piece: Piece, side: int, member: int | None = None) -> list[tuple[Windows, Floats]]:
+        """The windows of a piece's squares, or of one bin of each, with the inline and crossline of the squares."""
+        data, inlines, crosslines, start = piece
+        bins, members = self._layer(inlines, crosslines), squares(inlines.size, crosslines.size, side)
+        places = np.column_stack(
+            [inlines[members // crosslines.size].mean(1), crosslines[members % crosslines.size].mean(1)]
+        )
+        used = members if member is None else members[:, [member]]
+        return [
+            (cut, places[cut.pools]) for cut in self.cutter.cut(_flat(data), start, bins, bins.middles(members), used)
+        ]
+
+    def _sample(self, cuts: Sequence[tuple[Windows, Floats]]) -> Sample:
+        places, frequency = np.concatenate([np.zeros((0, 2)), *(where for _, where in cuts)]), 30.0
+        if cuts:
+            pilots = np.concatenate([ring_mean(cut.traces, cut.weights)[:, :, 0] * cut.taper for cut, _ in cuts])
+            power = np.sum(np.abs(np.fft.rfft(pilots)) ** 2, axis=(0, 1))
+            frequency = Band.of(pilots.shape[-1], self.step).centre(power).item()
+        return Sample(
+            self._designs(cuts, self._prior(len(places), 0.0, LARGEST**2), frequency, _STEPS), places, frequency
+        )
+
+    def _designs(self, cuts: Sequence[tuple[Windows, Floats]], prior: Design, frequency: float, steps: int) -> Design:
+        found, first = prior.at(np.arange(len(prior.errors))), 0
+        for cut, _ in cuts:
+            pools, first = first + np.arange(cut.pools.size), first + cut.pools.size
+            found.put(pools, design(cut, prior.at(pools), self.step, frequency, steps))
+        return found
+
+    def _prior(self, pools: int, mean: Floats | float, variance: Floats) -> Design:
+        blank = np.zeros((pools, *self.rings.rows.shape, 6))
+        return Design(blank + mean, blank + variance, blank[..., 0] > 0)
+
+
+def _median(values: Floats, measured: Booleans) -> Floats:
+    """Over the pools that were measured, and 0 where none was."""
+    ordered = np.sort(
+        np.concatenate([np.where(measured[..., None], values, np.inf), np.full((1, *values.shape[1:]), np.inf)]), axis=0
+    )
+    count = np.broadcast_to(measured.sum(axis=0)[None, ..., None], (1, *values.shape[1:]))
+    middle = sum(np.take_along_axis(ordered, at, axis=0)[0] for at in (np.maximum(count - 1, 0) // 2, count // 2)) / 2
+    return np.where(count[0] > 0, middle, 0.0)
+
+
+def _excess(found: Design, expected: Floats) -> Floats:
+    """``[ring, 1, error]``: the variance about the expected errors that noise does not explain."""
+
+    def mean(values: Floats) -> Any:
+        return ratio(np.sum(values * known, axis=(0, 2)), count)[:, None]
+
+    known, strayed = found.measured[..., None], found.errors - expected
+    strayed[..., PHASE] = (strayed[..., PHASE] + np.pi / 2) % np.pi - np.pi / 2
+    count = known.sum(axis=(0, 2))
+    scatter, noise = mean(np.minimum(strayed**2, 9 * mean(strayed**2))), mean(found.variance)
+    # A small sample cannot show that there is no excess.
+    return np.maximum(scatter - noise, 0) + noise * (0.02 + ratio(12, count))[:, None] + _HELD
+
+
+def _unwrapped(found: Design) -> Floats:
+    """The errors, with the phases of a reversed stack all on one side of 180°."""
+    errors = found.errors.copy()
+    mean = np.angle(np.sum(np.exp(1j * errors[..., PHASE]) * found.measured, axis=0))
+    errors[..., PHASE] = mean + (errors[..., PHASE] - mean + np.pi) % (2 * np.pi) - np.pi
+    return errors
+
+
+def _flat(data: Floats) -> Floats:
+    return data.reshape(len(data), -1, data.shape[3])

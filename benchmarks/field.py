@@ -1,0 +1,63 @@
+"""Every attribute on the field-like test bed: with every spoiler, and then with one kind at a time."""
+
+from dataclasses import replace
+from functools import partial
+
+from accuracy import print_table
+from plays import CLEAN, MODERATE, on_every_play, summary
+
+_KINDS = {
+    "gains": ("sector_gain", "stack_gain", "footprint", "smooth_gain", "gain_drift"),
+    "statics": ("statics", "static_drift"),
+    "wavelets": ("phase", "tilt"),
+    "overburden": ("overburden_shift", "overburden_gain", "overburden_drift"),
+    "noise": ("noise",),
+}
+AMPLITUDES = ("ruger", "hti_fourier", "ortho_fourier", "ellipse")
+HEADER = ["Method", "Within 15°", "Sure and wrong (worst play)", "False alarms", "r"]
+
+
+def scores(survey, attribute, data, layout=None, at=None, **more):
+    """With the settings that the guide gives, at the top or in the middle of the layer."""
+    layer, settings = {"top": survey.top, "base": survey.base}, {"stepout": 1} | more
+    if attribute in AMPLITUDES:
+        settings, at = settings | survey.known | {"window": 20}, survey.top if at is None else at
+    elif attribute == "delta":
+        settings |= layer | {"velocity": survey.rocks.cap.vp, "ray": "straight"}
+    else:
+        settings |= survey.known | (layer if attribute == "waveform" else {"wavelet": "ricker:30"})
+    return survey.score(survey.maps(attribute, data, at, layout, **settings))
+
+
+def every_attribute(spoilers, survey):
+    data = survey.stacks(spoilers)
+    return {f"`{name}`": scores(survey, name, data) for name in ("waveform", "delta", *AMPLITUDES, "layer_inversion")}
+
+
+def with_every_spoiler(survey):
+    found, balanced = every_attribute(MODERATE, survey), survey.conditioned(survey.data)
+    for name in (*AMPLITUDES, "layer_inversion"):
+        found[f"`{name}` after `condition`"] = scores(survey, name, *balanced)
+    quiet = survey.conditioned(survey.stacks(replace(MODERATE, noise=0.05)))
+    return found | {"`hti_fourier` after `condition`, with 5 % noise": scores(survey, "hti_fourier", *quiet)}
+
+
+def with_none(survey):
+    found, data = every_attribute(CLEAN, survey), survey.stacks(CLEAN)
+    for side, times in (("top", survey.top), ("base", survey.base)):
+        found[f"`hti_fourier`, `flatten=yes`, at the {side}"] = scores(
+            survey, "hti_fourier", data, at=times, flatten="yes"
+        )
+    return found
+
+
+def show(title, work):
+    results = list(on_every_play(work).values())
+    print_table(title, HEADER, [[name, *summary([each[name] for each in results])] for name in results[0]])
+
+
+def main():
+    show("Every spoiler", with_every_spoiler)
+    show("No spoiler but 2 % noise", with_none)
+    for kind, names in _KINDS.items():
+        show(f"Only {kind}", partial(every_attribute, replace(CLEAN, **{n: getattr(MODERATE, n) for n in names})))

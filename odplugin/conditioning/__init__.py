@@ -1,0 +1,1 @@
+"""``azifrac condition``: balanced stacks, and a page that shows what was wrong."""

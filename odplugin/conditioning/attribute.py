@@ -1,0 +1,83 @@
+"""Conditioning as an attribute whose outputs are the stacks, so that it streams and resumes as any run does."""
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from azifrac import InputError, Layout
+from azifrac.arrays import Floats
+from azifrac.balancing.conditioning import NEEDED, STEPOUT, Balancer, Usual
+from azifrac.balancing.design import GAIN, NEAREST, SHIFT
+from azifrac.missing import CONTEXT
+from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl
+from odplugin.engine.registry import Plugin, hooks_of
+
+TOP = Setting("top", "The top of the reservoir", "horizon")
+#: The squares of the sample that are used. More would hardly sharpen what is learnt.
+SQUARES = 50
+
+
+class State(NamedTuple):
+    balancer: Balancer
+    usual: Usual | None
+    usual_top: float
+
+
+def plugin(names: Sequence[str]) -> Plugin:
+    outputs = [Output(name, "A stack, balanced against the others of its angle", "amplitude") for name in names]
+    return Plugin(Attribute("condition", "", outputs, [TOP]), hooks_of(sys.modules[__name__], "condition"))
+
+
+@hookimpl
+def azifrac_prepare(job: Job) -> Plan:
+    if job.depth:
+        raise InputError("shifts and phase belong to time, and these stacks are in depth. Use stacks in two-way time.")
+    top = job.settings["top"]
+    balancer, usual, notes = Balancer(job.layout, job.sample_step, top), None, []
+    if not balancer.rings.rows.size:
+        raise InputError("it compares the stacks of one angle, and no angle has two. Check the table's angles.")
+    if alone := len(job.layout) - np.count_nonzero(balancer.rings.fold):
+        notes.append(f"{alone} of the stacks have no other within 2° of their angle, and are copied as they are.")
+    if job.calibration:
+        usual = Usual._make(np.array(value) if isinstance(value, list) else value for value in job.calibration.values())
+        needs = f"live reflections from {NEEDED:g} to {NEAREST:g} ms above the top"
+        if not usual.measured:
+            notes.append(f"The stacks are copied as they are: balancing needs {needs}, and the sample has none.")
+        elif usual.measured < 0.8:
+            notes.append(f"{1 - usual.measured:.0%} of the sample lacks {needs}, and gets each stack's usual mend.")
+    return Plan(State(balancer, usual, float(np.nanmedian(top.values))), None, STEPOUT, notes=notes)
+
+
+@hookimpl
+def azifrac_calibrate(plan: Plan, blocks: Iterable[Block]) -> Mapping[str, Any]:
+    usual = plan.state.balancer.learn((b.data, b.inlines, b.crosslines, b.start) for b in islice(blocks, SQUARES))
+    return {name: np.asarray(value).tolist() for name, value in usual._asdict().items()}
+
+
+@hookimpl
+def azifrac_compute(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:
+    balancer, usual, usual_top = plan.state
+    stacks = balancer((block.data, block.inlines, block.crosslines, block.start), block.core, usual, usual_top)
+    return dict(zip(job.outputs, _with_mutes(stacks), strict=True))
+
+
+def with_leftover(layout: Layout, state: State) -> Layout:
+    """The layout of the conditioned stacks, which states the errors that they still share from bin to bin."""
+    assert state.usual is not None
+    rings, errors = state.balancer.rings, np.zeros((2, len(layout)))
+    errors[:, rings.rows] = np.sqrt(np.moveaxis(state.usual.left[..., [GAIN, SHIFT]], -1, 0))
+    gain, shift = np.minimum(errors, [[1], [50]]).round(5)
+    return replace(layout, gain_error=gain, shift_error=shift)
+
+
+def _with_mutes(stacks: Floats) -> Floats:
+    """Runs of missing samples become zeros, as other programs expect of mutes. They read back as missing."""
+    runs = np.lib.stride_tricks.sliding_window_view(np.isnan(stacks), min(CONTEXT + 1, stacks.shape[-1]), axis=-1)
+    starts = runs.all(axis=-1)
+    for step in range(runs.shape[-1]):
+        stacks[..., step : step + starts.shape[-1]][starts] = 0
+    return stacks

@@ -1,0 +1,47 @@
+"""Runs the conditioning, and writes the stacks' table and the page beside the stacks or the cubes."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from azifrac import Layout
+from odplugin.conditioning import attribute
+from odplugin.conditioning.page import PAGE, write_page
+from odplugin.formats.output_folder import OutputFolder
+from odplugin.formats.stacks import format_stacks_table, read_stacks_table, stack_names
+from odplugin.opendtect.survey.description import Survey
+from odplugin.opendtect.survey.run import run_into_survey
+from odplugin.reporting import Reporter
+from odplugin.volumes.computation import Computation, Request
+from odplugin.volumes.run import Companions, run
+
+TABLE, USUAL_NAME = "stacks.csv", "conditioned"
+
+
+def condition(request: Request, survey: Survey | None, name: str | None, reporter: Reporter) -> dict[str, Any]:
+    """``request`` has the setting ``top``. With a ``survey`` the stacks become its cubes. Returns the run's record."""
+    table = read_stacks_table(request.stacks)
+    names, prefix, files = _distinct_names(table.layout), name or USUAL_NAME, dict[str, str]()
+    request = replace(request, plugin=attribute.plugin(names))
+
+    def describe(computation: Computation) -> dict[str, str]:
+        layout = attribute.with_leftover(table.layout, computation.prepared.plan.state)
+        labels = [f"{prefix} {stack}" if survey else f"{stack}.sgy" for stack in names]
+        files[PAGE] = write_page(computation, reporter)
+        files[TABLE] = format_stacks_table(labels, layout, "cube" if survey else "file")
+        return {} if survey else files
+
+    if survey is None:
+        return run(request, reporter, companions=Companions([PAGE, TABLE], describe))
+    with OutputFolder(request.out, [PAGE, TABLE], request.overwrite, [table.path]) as folder:
+        record = run_into_survey(replace(request, out=Path()), survey, prefix, reporter, Companions([], describe))
+        for file, text in files.items():
+            folder.write_text(file, text)
+    return record
+
+
+def _distinct_names(layout: Layout) -> list[str]:
+    names = stack_names(layout)
+    counts = Counter(names)
+    return [f"{name}_{at + 1}" if counts[name] > 1 else name for at, name in enumerate(names)]

@@ -1,0 +1,236 @@
+"""The page of pictures that shows what was wrong with the stacks, and what is left."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from azifrac.arrays import Floats, Integers
+from azifrac.balancing.conditioning import Balancer, Sample
+from azifrac.balancing.design import FARTHEST, GAIN, NEAREST, PHASE, SHIFT, TILT
+from azifrac.balancing.rings import Rings, ratio, ring_mean
+from azifrac.balancing.windows import Piece
+from azifrac.missing import mark_missing
+from odplugin.conditioning.attribute import SQUARES
+from odplugin.engine.sample import sample_blocks
+from odplugin.formats.footprint import Footprint
+from odplugin.formats.segy.index import bin_keys
+from odplugin.maps.canvas import BLANK, Picture, as_png
+from odplugin.maps.page import Page
+from odplugin.reporting import Reporter
+from odplugin.volumes.computation import Computation
+from odplugin.volumes.segy_set import Reading, SegySet
+from odplugin.volumes.source import Source
+from odplugin.volumes.workers import in_threads
+
+PAGE = "report.html"
+
+#: The bins on a side of the patch that shows the footprint.
+_PATCH = 20
+_STATES = ("Before", "After")
+_ERRORS = {
+    "Gain (%)": (GAIN, 100),
+    "Shift (ms)": (SHIFT, 1),
+    "Phase (°)": (PHASE, 180 / np.pi),
+    "Tilt (%)": (TILT, 100),
+}
+
+
+@dataclass(frozen=True)
+class Look:
+    """One set of stacks: the errors in a sample and in each bin of a patch, and that patch."""
+
+    sample: Sample
+    bins: Sample
+    patch: Piece
+
+
+def write_page(computation: Computation, reporter: Reporter) -> str:
+    """The drafts of the run must be whole."""
+    balancer, source = computation.prepared.plan.state.balancer, computation.source
+    survey, page = source.footprint(reporter), Page("Conditioned stacks")
+    with reporter.stage("Drawing", 3) as advance, SegySet(computation.drafts, Reading()) as after:
+        after.index(Reporter())
+        advance(1)
+        both = dict(in_threads(lambda stacks: _look(stacks, survey, balancer), (source, after)))
+        looks = (both[source], both[after])
+        advance(1)
+        page.paragraph(
+            f"Each stack is compared with the mean of its angle, from {FARTHEST:g} to {NEAREST:g} ms above the top. "
+            "That is where the mend was designed, so the gather, which runs on below, is the harder test."
+        )
+        page.notes(reporter.notes)
+        if all(look.sample.design.measured.any() for look in looks):
+            page.table([("RMS in a sample of the bins", *_STATES), *_summary(looks)])
+            drawings = (_by_sector, _overburden, _footprint, _gather)
+            pictures = (draw(looks, computation) for draw in drawings)
+            page.figures(((as_png(p), p.name, p.caption) for p in pictures), wide=True)
+        advance(1)
+    return page.html()
+
+
+def _look(stacks: Source, survey: Footprint, balancer: Balancer) -> Look:
+    def read(inlines: Integers, crosslines: Integers) -> Floats:
+        return stacks.read(bin_keys(inlines[:, None], crosslines), range(stacks.sampling.count))
+
+    blocks = islice(sample_blocks(survey, [balancer.top], read, Reporter()), SQUARES)
+    sample = balancer.measure((block.data, block.inlines, block.crosslines, block.start) for block in blocks)
+    middle = np.mean(survey.extent, axis=1)
+    if len(sample.places):
+        middle = sample.places[np.hypot(*(sample.places - middle).T).argmin()]
+    lines = []
+    for (low, high), step, centre in zip(survey.extent, survey.steps, middle, strict=True):
+        every = np.arange(low, high + 1, step)
+        first = max(min(int(np.searchsorted(every, centre)) - _PATCH // 2, every.size - _PATCH), 0)
+        lines.append(every[first : first + _PATCH])
+    patch = (mark_missing(read(*lines), overwrite=True), lines[0], lines[1], survey.times[0])
+    return Look(sample, balancer.measure([patch], side=1), patch)
+
+
+def _values(sample: Sample, label: str) -> Floats:
+    """``[pool, ring, slot]``, NaN where nothing was measured."""
+    error, scale = _ERRORS[label]
+    return np.where(sample.design.measured, sample.design.errors[..., error] * scale, np.nan)
+
+
+def _summary(looks: tuple[Look, Look]) -> list[tuple[str, ...]]:
+    def size(sample: Sample, label: str) -> str:
+        """Less the noise of measuring it."""
+        error, scale = _ERRORS[label]
+        noise = sample.design.variance[..., error][sample.design.measured].mean() * scale**2
+        return f"{np.sqrt(max(np.nanmean(_values(sample, label) ** 2) - noise, 0)):.1f}"
+
+    return [(label, *(size(look.sample, label) for look in looks)) for label in _ERRORS]
+
+
+def _panels(rows: int, height: float, **shared: bool | str) -> tuple[Figure, np.ndarray]:
+    figure = Figure(figsize=(9, height), layout="constrained")
+    axes = figure.subplots(rows, 2, squeeze=False, **shared)  # type: ignore[call-overload]
+    for each, state in zip(axes[0], _STATES, strict=True):
+        each.set_title(state, fontweight="bold")
+    return figure, axes
+
+
+def _by_sector(looks: tuple[Look, Look], computation: Computation) -> Picture:
+    layout, rings = computation.prepared.job.layout, computation.prepared.plan.state.balancer.rings
+    figure, axes = _panels(2, 5, sharex=True, sharey="row")
+    for row, label in zip(axes, list(_ERRORS)[:2], strict=True):
+        for each, look in zip(row, looks, strict=True):
+            values = _values(look.sample, label)
+            for at, (rows, fold) in enumerate(zip(rings.rows, rings.fold, strict=True)):
+                seen = np.flatnonzero((fold > 0) & np.isfinite(values[:, at]).any(axis=0))
+                seen = seen[np.argsort(layout.azimuth[rows[seen]] % 180)]
+                style = {"color": cm.batlow(0.8 * at / len(rings.rows)), "label": f"{layout.angle[rows].mean():.0f}°"}
+                each.plot(layout.azimuth[rows[seen]] % 180, np.nanmedian(values[:, at, seen], axis=0), "o-", **style)
+            each.axhline(0, color="grey", linewidth=0.6)
+        row[0].set_ylabel(label)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), title="Angle", loc="outside right upper", frameon=False)
+    figure.supxlabel("Azimuth (degrees clockwise from grid north)", fontsize="medium")
+    caption = (
+        "Each stack's usual gain and shift. A wave that grows with angle is the overburden; the rest is processing."
+    )
+    return Picture("Gain and shift by sector", caption, figure)
+
+
+def _overburden(looks: tuple[Look, Look], computation: Computation) -> Picture:
+    rings, grid = computation.prepared.plan.state.balancer.rings, computation.bins.grid
+    figure, axes = _panels(1, 4.4, sharex=True, sharey=True)
+    waves = [_second_harmonic(look.sample, rings) for look in looks]
+    for each, look, wave in zip(axes[0], looks, waves, strict=True):
+        x, y = grid.position(*look.sample.places.T) if grid else look.sample.places.T[::-1]
+        dots = each.scatter(x, y, 90, np.abs(wave), cmap=cm.lajolla_r, vmin=0, vmax=1.5 * np.abs(waves[0]).max() or 1)
+        if grid:
+            fast, style = np.angle(-wave) / 2, {"headwidth": 0, "headlength": 0, "headaxislength": 0, "width": 0.005}
+            length = np.abs(wave) / (np.abs(waves[0]).max() or 1)
+            each.quiver(x, y, length * np.sin(fast), length * np.cos(fast), pivot="middle", scale=12, **style)
+        _label_map(each, ("X", "Y") if grid else ("Crossline", "Inline"))
+    figure.colorbar(dots, ax=axes, label="Shift with azimuth at the widest angle (± ms)")
+    caption = "Azimuthal moveout at the top, in a sample of the bins. Bars lie along the overburden's fast direction."
+    return Picture("The overburden's anisotropy", caption, figure)
+
+
+def _second_harmonic(sample: Sample, rings: Rings) -> np.ndarray:
+    """Of the shifts at the widest angle, as a complex number for each pool."""
+    live = 1.0 * sample.design.measured
+    terms = (rings.second - ring_mean(rings.second, live)) * (live * ratio(rings.s, rings.s.max())[:, None])[..., None]
+    shifts = sample.design.errors[..., SHIFT].reshape(len(live), -1, 1)
+    return (np.linalg.pinv(terms.reshape(len(live), -1, 2)) @ shifts)[..., 0] @ [1, 1j]
+
+
+def _footprint(looks: tuple[Look, Look], _: Computation) -> Picture:
+    figure, axes = _panels(1, 4.2, sharex=True, sharey=True)
+    inlines, crosslines = looks[0].patch[1:3]
+    spreads = []
+    for look in looks:
+        gains = _values(look.bins, "Gain (%)").reshape(len(look.bins.places), -1)
+        spread = np.full((inlines.size, crosslines.size), np.nan)
+        cells = tuple(map(np.searchsorted, (inlines, crosslines), look.bins.places.T))
+        spread[cells] = np.sqrt(ratio(np.nansum(gains**2, axis=1), np.isfinite(gains).sum(axis=1)))
+        spreads.append(spread)
+    for each, spread in zip(axes[0], spreads, strict=True):
+        style = {
+            "cmap": cm.lajolla_r.with_extremes(bad=BLANK),
+            "vmin": 0,
+            "vmax": np.fmax.reduce(spreads[0], None, initial=1),
+        }
+        image = each.pcolormesh(crosslines, inlines, spread, shading="nearest", **style)
+        _label_map(each, ("Crossline", "Inline"))
+    figure.colorbar(image, ax=axes, label="RMS gain between the stacks of an angle (%)")
+    caption = (
+        "Each bin of a patch near the middle. Stripes are acquisition footprint; noise alone leaves an even speckle."
+    )
+    return Picture("Footprint", caption, figure)
+
+
+def _gather(looks: tuple[Look, Look], computation: Computation) -> Picture:
+    balancer, job = computation.prepared.plan.state.balancer, computation.prepared.job
+    (_, inlines, crosslines, start), bins = looks[0].patch, looks[0].bins
+    ranks = np.hypot(*(bins.places - [inlines.mean(), crosslines.mean()]).T) - 1e3 * bins.design.measured.sum(
+        axis=(1, 2)
+    )
+    place = bins.places[ranks.argmin()] if ranks.size else (inlines[0], crosslines[0])
+    cell = tuple(int(np.searchsorted(lines, at)) for lines, at in zip((inlines, crosslines), place, strict=True))
+    top, real = float(np.nan_to_num(balancer.top.at(inlines[cell[0]], crosslines[cell[1]]))), balancer.rings.fold > 0
+    rings = [
+        rows[kept][np.argsort(job.layout.azimuth[rows[kept]] % 180)]
+        for rows, kept in zip(balancer.rings.rows, real, strict=True)
+    ]
+    edges, times = np.cumsum([0, *map(len, rings)]), start + job.sample_step * np.arange(looks[0].patch[0].shape[3])
+    shown = np.abs(times - top + 50) <= 200
+    gathers = [look.patch[0][(np.concatenate(rings), *cell)][:, shown].T for look in looks]
+    limit = 2.5 * np.sqrt(np.mean(np.nan_to_num(gathers[0]).astype(float) ** 2)) or 1.0
+    figure, axes = _panels(1, 5.5, sharey=True)
+    for each, gather in zip(axes[0], gathers, strict=True):
+        extent = (0, edges[-1], times[shown][-1] + job.sample_step / 2, times[shown][0] - job.sample_step / 2)
+        fine = np.array(
+            [np.interp(np.arange(0, len(gather) - 0.9, 0.25), np.arange(len(gather)), trace) for trace in gather.T]
+        ).T
+        each.imshow(
+            fine,
+            cm.vik.with_extremes(bad=BLANK),
+            aspect="auto",
+            vmin=-limit,
+            vmax=limit,
+            extent=extent,
+            interpolation="nearest",
+        )
+        each.vlines(edges[1:-1], *extent[2:], color="black", linewidth=0.8)
+        each.axhline(top, color="#00a050")
+        each.set_xticks((edges[1:] + edges[:-1]) / 2, [f"{job.layout.angle[rows].mean():.0f}°" for rows in rings])
+        each.set_xlabel("Angle, and within it azimuth from 0° to 180°")
+    axes[0, 0].set_ylabel("Time (ms)")
+    caption = (
+        f"Inline {place[0]:.0f}, crossline {place[1]:.0f}. Above the green top, events should now be flat and even. "
+        "What wobbles below it may be fractures."
+    )
+    return Picture("A gather", caption, figure)
+
+
+def _label_map(axes: Axes, labels: tuple[str, str]) -> None:
+    axes.set(xlabel=labels[0], ylabel=labels[1], aspect="equal" if labels[0] == "X" else "auto")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=4, integer=True)
+    axes.label_outer()
