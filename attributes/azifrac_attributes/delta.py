@@ -1,15 +1,23 @@
 """The ``delta`` attribute."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
 
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.moveout.checks import check_horizons, check_velocity
 from azifrac.moveout.delta import DeltaInversion
-from azifrac.moveout.shifts import USUAL_WINDOW
+from azifrac.moveout.shifts import LARGEST_SHIFT, USUAL_WINDOW
 from azifrac_attributes import common
 from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl
+
+_SQUARES = 4
+#: The user is told of what this share of the sample shows, and of a velocity that is this far off.
+_OFTEN, _VELOCITY_ERROR = 0.15, 0.03
 
 
 @hookimpl
@@ -72,7 +80,46 @@ def azifrac_prepare(job: Job) -> Plan:
     notes += check_velocity(settings["velocity"], horizons, settings["interval"])
     more = (settings[name] for name in ("interval", "ray", "prior_strike", "stepout"))
     inversion = DeltaInversion(estimator, settings["velocity"], horizons, *more)
-    return Plan(inversion, inversion.margin(thickest), settings["stepout"], notes=notes)
+    return Plan(inversion, inversion.margin(thickest), settings["stepout"], notes=[*notes, *_findings(job.calibration)])
+
+
+@hookimpl
+def azifrac_calibrate(plan: Plan, blocks: Iterable[Block]) -> Mapping[str, Any] | None:
+    """Only for what the user should be told: no result depends on it."""
+    inversion, errors, disputed = replace(plan.state, stepout=0), [np.zeros(0)], [np.zeros(0)]
+    for block in islice(blocks, _SQUARES):
+        errors.append(inversion.residual_moveout(block.data, block.inlines, block.crosslines, block.start))
+        found = inversion(block.data, block.core, block.inlines, block.crosslines, block.start)
+        disputed.append(found["disputed"][(found["significance"] > 0.95) | (found["disputed"] > 0)])
+    error, share = np.concatenate(errors), np.concatenate(disputed)
+    if not (error := error[~np.isnan(error)]).size:
+        return None
+    followed = error[np.isfinite(error)]
+    return {
+        "lost": float(np.isinf(error).mean()),
+        "velocity_error": float(np.median(followed)) if followed.size else 0.0,
+        "disputed": float(share.mean()) if share.size else 0.0,
+    }
+
+
+def _findings(found: Mapping[str, Any] | None) -> list[str]:
+    notes, mend = [], "Stack again with a better velocity."
+    if found and found["lost"] > _OFTEN:
+        notes.append(
+            f"In {found['lost']:.0%} of a sample the moveout passes the {LARGEST_SHIFT:g} ms that delta follows, so "
+            f"the far angles are left out, and the velocities and δ may be well off. {mend}"
+        )
+    elif found and abs(error := found["velocity_error"]) > _VELOCITY_ERROR:
+        notes.append(
+            f"The stacks have residual moveout, as if the velocity were {abs(error):.0%} too "
+            f"{'high' if error > 0 else 'low'}. velocity_fast and velocity_slow carry that error. {mend}"
+        )
+    if found and found["disputed"] > _OFTEN:
+        notes.append(
+            f"Near and far angles disagree on the direction in {found['disputed']:.0%} of a sample's significant "
+            "results, which are doubted. If the near angles are disturbed, raise min_angle."
+        )
+    return notes
 
 
 @hookimpl

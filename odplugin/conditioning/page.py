@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from azifrac.arrays import Floats, Integers
 from azifrac.balancing.conditioning import Balancer, Sample
-from azifrac.balancing.design import FARTHEST, GAIN, NEAREST, PHASE, SHIFT, TILT
+from azifrac.balancing.design import FARTHEST, GAIN, GAIN_DRIFT, NEAREST, PHASE, SHIFT, TILT
+from azifrac.balancing.operators import DRIFT_TIME
 from azifrac.balancing.rings import Rings, ratio, ring_mean
 from azifrac.balancing.windows import Piece
 from azifrac.missing import mark_missing
@@ -63,7 +64,7 @@ def write_page(computation: Computation, reporter: Reporter) -> str:
             "That is where the mend was designed, so the gather, which runs on below, is the harder test."
         )
         page.notes(reporter.notes)
-        if all(look.sample.design.measured.any() for look in looks):
+        if all(part.design.measured.any() for look in looks for part in (look.sample, look.bins)):
             page.table([("RMS in a sample of the bins", *_STATES), *_summary(looks)])
             drawings = (_by_sector, _overburden, _footprint, _gather)
             pictures = (draw(looks, computation) for draw in drawings)
@@ -162,25 +163,24 @@ def _second_harmonic(sample: Sample, rings: Rings) -> np.ndarray:
 
 def _footprint(looks: tuple[Look, Look], _: Computation) -> Picture:
     figure, axes = _panels(1, 4.2, sharex=True, sharey=True)
-    inlines, crosslines = looks[0].patch[1:3]
-    spreads = []
-    for look in looks:
-        gains = _values(look.bins, "Gain (%)").reshape(len(look.bins.places), -1)
-        spread = np.full((inlines.size, crosslines.size), np.nan)
-        cells = tuple(map(np.searchsorted, (inlines, crosslines), look.bins.places.T))
-        spread[cells] = np.sqrt(ratio(np.nansum(gains**2, axis=1), np.isfinite(gains).sum(axis=1)))
-        spreads.append(spread)
-    for each, spread in zip(axes[0], spreads, strict=True):
-        style = {
-            "cmap": cm.lajolla_r.with_extremes(bad=BLANK),
-            "vmin": 0,
-            "vmax": np.fmax.reduce(spreads[0], None, initial=1),
-        }
-        image = each.pcolormesh(crosslines, inlines, spread, shading="nearest", **style)
+    (inlines, crosslines), middle = looks[0].patch[1:3], (FARTHEST + NEAREST) / 2 / DRIFT_TIME
+    gains = []
+    for errors, _variance, measured in (look.bins.design for look in looks):
+        gain, seen = (
+            part.reshape(len(part), -1) for part in (errors[..., GAIN] - middle * errors[..., GAIN_DRIFT], measured)
+        )
+        gains.append(100 * seen * (gain - ratio(np.sum(gain * seen, axis=0), seen.sum(axis=0))))
+    pattern = np.linalg.eigh(gains[0].T @ gains[0])[1][:, -1] / np.sqrt(gains[0].shape[1])
+    limit = 2.5 * np.std(gains[0] @ pattern) or 1.0
+    for each, look, gain in zip(axes[0], looks, gains, strict=True):
+        values = np.full((inlines.size, crosslines.size), np.nan)
+        values[tuple(map(np.searchsorted, (inlines, crosslines), look.bins.places.T))] = gain @ pattern
+        colours = cm.vik.with_extremes(bad=BLANK)
+        image = each.pcolormesh(crosslines, inlines, values, shading="nearest", cmap=colours, vmin=-limit, vmax=limit)
         _label_map(each, ("Crossline", "Inline"))
-    figure.colorbar(image, ax=axes, label="RMS gain between the stacks of an angle (%)")
+    figure.colorbar(image, ax=axes, label="Gain (%)")
     caption = (
-        "Each bin of a patch near the middle. Stripes are acquisition footprint; noise alone leaves an even speckle."
+        "The strongest pattern of gain from bin to bin, in a patch near the middle. Stripes are acquisition footprint."
     )
     return Picture("Footprint", caption, figure)
 

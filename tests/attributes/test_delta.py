@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from azifrac import InputError, Layout
+from field import scores
 from moveout_accuracy import CASES, TO_30, coverage, elliptical_stacks, hti, invert, noisy, record
 from scenarios import compute, grid_layout, noise, strike_miss
+from support import read_results, set_options, shared, small_play, succeeds, write_segy
 
 #: Each is (vp, duration, δ, strike). The overburden has its own anisotropy.
 LAYERS = [(2500, 700, 0, 0), (3000, 400, -0.03, 100), (3600, 300, -0.08, 35)]
@@ -236,3 +238,41 @@ def test_bad_settings(volumes, settings, message):
 def test_too_few_stacks(volumes):
     with pytest.raises(InputError, match="too few stacks"):
         volumes(layout=grid_layout(3, [30]))
+
+
+def test_reflections_above_and_below_help_in_thin_beds():
+    shale = small_play(1)
+    found = scores(shale, "delta", shale.data)
+    assert found.within_15 > 0.8
+    assert found.sure_and_wrong == 0
+
+
+def test_near_angles_that_point_elsewhere_are_doubted_and_min_angle_mends_it(layer, caplog):
+    def disturbed(data):
+        """At the base, the near stacks are strong, and early across the strike."""
+        near, hz = TO_30.angle < 18, np.fft.rfftfreq(data.shape[1], 4.0)
+        lag = 6 * near * np.cos(np.radians(2 * (TO_30.azimuth - 35)))
+        moved = np.fft.irfft(np.fft.rfft(data) * np.exp(-2j * np.pi * hz * lag[:, None]), data.shape[1])
+        return np.where(np.arange(data.shape[1]) > 320, moved, data) * np.where(near, 30, 1)[:, None]
+
+    caplog.set_level("INFO", "azifrac")
+    found = layer(change=disturbed)
+    assert (found["significance"], found["confidence"]) == (0.5, 0.5)
+    assert "raise min_angle" in caplog.text
+    assert_right(layer(change=disturbed, settings={"min_angle": 18}))
+
+
+@pytest.mark.parametrize("velocity", [2560, 2800])
+def test_the_public_gather_gives_its_velocities_or_a_note(tmp_path, velocity):
+    folder = shared("files/azimuthal_gather")
+    traces, ends = np.loadtxt(folder / "teose_SU").reshape(60, 155), np.rint(1000 * np.loadtxt(folder / "asdin_header"))
+    places = dict(zip((73, 77, 81, 85), ends.T + 5000, strict=True)) | {71: 1, 181: 5000, 185: 5000}
+    gathers = write_segy(tmp_path / "gather.sgy", traces, 1, 1, step=2.0, start=500, headers=places)
+    succeeds(
+        "stack", gathers, "--velocity", velocity, "--sectors", 6, "--angles", "5:35:5", "--out", tmp_path / "stacks"
+    )
+    layer = set_options({"velocity": velocity, "top": 0, "base": 550})
+    said = succeeds("run", "delta", tmp_path / "stacks", "--out", tmp_path / "delta", *layer).err
+    found = [np.nanmax(read_results(tmp_path / "delta")[f"velocity_{name}"]) for name in ("slow", "fast")]
+    assert ("better velocity" in said) == (velocity == 2560)
+    assert velocity == 2560 or found == pytest.approx([2390, 3519], rel=0.03)

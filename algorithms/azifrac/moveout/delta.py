@@ -1,6 +1,7 @@
 """δ inversion: the anisotropy of a layer from the NMO ellipses above and below it.
 
-1. At top and base, measure each stack's shift against a pilot of the same angle (``shifts``).
+1. At top and base, measure each stack's shift against a pilot of the same angle (``shifts``), helped by the
+   reflections above and below (``beside``).
 2. Turn angle and shift back into offset x and time T.
 3. Fit T² = t0² + x² W(φ) + x⁴ Q(φ) (``residual``). The velocity gives the mean of W.
 4. With W as a 2×2 matrix and U = W⁻¹, strip the overburden by the generalised Dix equation (``stripping``):
@@ -11,15 +12,18 @@ The fast direction is the strike when δ(v) < 0, as it is for cracks. Without ho
 slope through all the events of a sliding interval.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from azifrac.amplitude.axis import fit_axis
+from azifrac.amplitude.axis import NO_DIRECTION, fit_axis
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.resolver import PRIOR_LOG_ODDS, choose_strike
 from azifrac.arrays import Core, Floats, Integers
+from azifrac.axes import axis_difference
 from azifrac.fitting.statistics import student_factor
+from azifrac.moveout.beside import BESIDE, at_the_ends, window_times
 from azifrac.moveout.residual import ellipse_significance, fit_residual
 from azifrac.moveout.shifts import ShiftEstimator, Shifts
 from azifrac.moveout.stripping import (
@@ -49,6 +53,9 @@ CLEAR_EVENT = 0.7
 #: unless the next window on that side is this many times stronger: then it holds only that event's flank.
 ON_EVENT, FLANK = 0.3, 2.0
 
+#: The far angles dispute a result if they have this significance, and point this many degrees away from it.
+DISPUTING, DISPUTED_TURN = 0.95, 30.0
+
 
 @dataclass(frozen=True)
 class DeltaInversion:
@@ -65,7 +72,7 @@ class DeltaInversion:
     def margin(self, thickest: float = 0.0) -> int:
         """How many samples above and below a result depends on."""
         window = self.estimator.window
-        span = thickest + window * (self.stepout > 0) if self.horizons else self.interval + 1.5 * window
+        span = thickest + window * (BESIDE + (self.stepout > 0)) if self.horizons else self.interval + 1.5 * window
         return int(np.ceil(span / self.estimator.sample_step)) + self.estimator.reach + 1
 
     def __call__(
@@ -78,10 +85,11 @@ class DeltaInversion:
         velocity = self.velocity.at(rows.repeat(columns.size), np.tile(columns, rows.size))
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             if self.horizons:
-                times = np.stack([surface.at(inlines[:, None], crosslines) for surface in self.horizons], axis=-1)
-                shifts = self.estimator.measure(flat, ((times - start) / step).reshape(-1, 2))
-                shifts, times = self._pooled(shifts, times, core), times[core[:2]].reshape(-1, 2)
-                outputs = self._describe(self._between(shifts, times, velocity))
+                times = window_times(self._ends(inlines, crosslines), self.estimator.window)
+                shifts = self.estimator.measure(flat, ((times - start) / step).reshape(flat.shape[1], -1))
+                shifts, times = self._pooled(shifts, times, core), times[core[:2]].reshape(-1, times.shape[-1])
+                shifts, times = at_the_ends(self.estimator, shifts, times), times[:, :2]
+                outputs = self._checked(shifts, lambda some: self._between(some, times, velocity))
                 sample_times = start + step * samples
                 inside = (sample_times >= times[:, :1] - 1e-3) & (sample_times <= times[:, 1:] + 1e-3)
                 outputs = {name: np.where(inside, values, np.nan) for name, values in outputs.items()}
@@ -90,10 +98,47 @@ class DeltaInversion:
                 nodes = nodes[(nodes >= samples[0] - span) & (nodes <= samples[-1] + span)]
                 shifts = self.estimator.measure(flat, np.tile(nodes, (flat.shape[1], 1)))
                 shifts = self._pooled(shifts, np.zeros((*data.shape[1:3], 1)), core)
-                layers = self._sliding(shifts, start + step * nodes, velocity)
-                before, rest = np.divmod(samples - nodes[0], self.estimator.half)
-                outputs = self._describe(_blend(layers, before, rest / self.estimator.half))
+                (before, rest), half = np.divmod(samples - nodes[0], self.estimator.half), self.estimator.half
+                outputs = self._checked(
+                    shifts,
+                    lambda some: _blend(self._sliding(some, start + step * nodes, velocity), before, rest / half),
+                )
         return {name: values.reshape(rows.size, columns.size, -1) for name, values in outputs.items()}
+
+    def residual_moveout(self, data: Floats, inlines: Integers, crosslines: Integers, start: float) -> Floats:
+        """For each bin, by what share the velocity is off at its strongest event, or at the base.
+
+        It is infinite where the moveout is too large to follow, and NaN where there is no event.
+        """
+        estimator, flat = self.estimator, np.ascontiguousarray(data).reshape(len(data), -1, data.shape[3])
+        times = start + estimator.sample_step * np.tile(estimator.nodes(start, data.shape[3]), (flat.shape[1], 1))
+        times = self._ends(inlines, crosslines).reshape(-1, 2)[:, 1:] if self.horizons else times
+        shifts = estimator.measure(flat, (times - start) / estimator.sample_step)
+        bins, event = np.arange(len(times)), shifts.weight.sum(axis=-1).argmax(axis=1)
+        level, weight, xi = shifts.level[bins, event], shifts.weight[bins, event], estimator.sin2 / (1 - estimator.sin2)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            lever = xi - np.sum(weight * xi, axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
+            slope = np.sum(weight * lever * np.nan_to_num(level), axis=1) / np.sum(weight * lever**2, axis=1)
+            lost = np.isnan(level).any(axis=1) & weight.any(axis=1)
+            return np.where(lost, np.inf, slope / times[bins, event])
+
+    def _ends(self, inlines: Integers, crosslines: Integers) -> Floats:
+        return np.stack([surface.at(inlines[:, None], crosslines) for surface in self.horizons or ()], axis=-1)
+
+    def _checked(self, shifts: Shifts, layers: Callable[[Shifts], Floats]) -> dict[str, Floats]:
+        """True moveout grows with offset, so the outputs are doubted where the far angles alone point elsewhere."""
+        outputs, rings = self._describe(layers(shifts)), self.estimator.ring.max() + 1
+        outputs["disputed"] = 0 * outputs["significance"]
+        if rings < 3:
+            return outputs
+        far = layers(shifts._replace(weight=shifts.weight * (self.estimator.ring >= rings // 2)))
+        (cos, sin), (cc, cs, ss) = far[PARTS], far[SCATTER]
+        turn = np.abs(axis_difference(np.degrees(np.arctan2(sin, cos)) / 2, outputs["fast"]))
+        disputed = (ellipse_significance(cos, sin, cc, cs, ss, far[FREEDOM]) > DISPUTING) & (turn > DISPUTED_TURN)
+        outputs["disputed"] += disputed
+        for name, value in (("significance", 0.5), ("confidence", 0.5), ("strike_error", NO_DIRECTION)):
+            outputs[name] = np.where(disputed, value + 0 * outputs[name], outputs[name])
+        return outputs
 
     def _pooled(self, shifts: Shifts, times: Floats, core: Core) -> Shifts:
         """The weighted mean over the stepout, for the bins of the core.
@@ -191,6 +236,7 @@ class DeltaInversion:
             "confidence": 0.5 + (confidence - 0.5) * np.sqrt(significance) + judged,
             "significance": significance + judged,
             "misfit": misfit + judged,
+            "fast": fast,
             "delta": delta,
             "velocity_fast": np.sqrt(mean + size) + real,
             "velocity_slow": np.sqrt(mean - size),

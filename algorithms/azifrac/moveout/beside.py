@@ -1,0 +1,54 @@
+"""Sharpens the shifts at a layer's top and base with the reflections above and below it.
+
+The layer delays everything under it alike. So among dense reflections, each stack's shifts are a line in time with a
+step across the layer, and that fit gives both ends better than their own windows, in which the layer's changing
+reflections pass for shifts. Where reflections are few, the rock between them is unknown, and the ends stand alone.
+"""
+
+import numpy as np
+
+from azifrac.arrays import Floats
+from azifrac.moveout.residual import fit_residual
+from azifrac.moveout.shifts import ShiftEstimator, Shifts
+
+#: How many windows lie on each side, end to end. The nearest two above, and one below, must hold reflections.
+BESIDE = 4
+#: A window holds one if it has this share of the weight of the top's or the base's, whichever is less.
+_HOLDS = 0.03
+#: What the windows on the top and the base count for, and those under the layer, which hold waves that it converted.
+_ON_THE_LAYER, _UNDER = 0.3, 0.25
+#: Draws the slope towards zero, as a window would that had this share of the weight and lay one window away.
+_LEVEL = 0.08
+
+
+def window_times(ends: Floats, window: float) -> Floats:
+    """From ``[..., 2]``: the top and the base, then those above and those below."""
+    steps = window * np.arange(1, BESIDE + 1)
+    return np.concatenate([ends, ends[..., :1] - steps, ends[..., 1:] + steps], axis=-1)
+
+
+def at_the_ends(estimator: ShiftEstimator, shifts: Shifts, times: Floats) -> Shifts:
+    """From the shifts at ``times[bin, window]``, those of the top and the base."""
+    ends, weight = Shifts(*(part[:, :2].copy() for part in shifts)), np.nan_to_num(shifts.weight)
+    strength = weight.sum(axis=-1)
+    holds = strength > _HOLDS * strength[:, :2].min(axis=1, keepdims=True)
+    dense = np.flatnonzero(holds[:, [0, 1, 2, 3, 2 + BESIDE]].all(axis=1) & (times[:, 1] > times[:, 0]))
+    if not dense.size:
+        return ends
+    when = (times[dense] + np.nan_to_num(shifts.centre[dense]) * (np.arange(times.shape[1]) > 1)) / estimator.window
+    under = np.array([0, 1] + [0] * BESIDE + [1] * BESIDE)
+    since = when - when[:, :2][:, under]
+    design = np.stack(np.broadcast_arrays(1 - under, under, since), axis=-1)[:, None]  # [bin, 1, window, 3]
+    weight = weight[dense].swapaxes(1, 2) * np.where(np.arange(under.size) < 2, _ON_THE_LAYER, 1.0) * _UNDER**under
+    weight = weight / weight.sum(axis=(1, 2), keepdims=True)
+    weighted = (design * weight[..., None]).swapaxes(2, 3)
+    covariance = np.linalg.inv(weighted @ design + np.diag([1e-12, 1e-12, _LEVEL / weight.shape[1]]))
+    values = np.nan_to_num(shifts.shift[dense]).swapaxes(1, 2)[..., None]
+    top, base, _ = np.moveaxis((covariance @ weighted @ values)[..., 0], -1, 0)
+    variance = covariance[..., 0, 0] + covariance[..., 1, 1] - 2 * covariance[..., 0, 1]
+    own = np.where(variance < 1e9, 1 / variance, 0.0)
+
+    # A stack's static is in both ends, and cancels. Taking it out of both keeps it out of the error bars too.
+    static = top - fit_residual(estimator, top, own, estimator.rings.lever[0]).fitted
+    ends.shift[dense], ends.weight[dense] = np.stack([top - static, base - static], axis=1), own[:, None]
+    return ends
