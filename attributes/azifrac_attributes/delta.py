@@ -84,12 +84,15 @@ def azifrac_prepare(job: Job) -> Plan:
 
 
 @hookimpl
-def azifrac_calibrate(plan: Plan, blocks: Iterable[Block]) -> Mapping[str, Any] | None:
+def azifrac_calibrate(job: Job, plan: Plan, blocks: Iterable[Block]) -> Mapping[str, Any] | None:
     """Only for what the user should be told: no result depends on it."""
     inversion, errors, disputed = replace(plan.state, stepout=0), [np.zeros(0)], [np.zeros(0)]
+    margin = plan.margin or 1
     for block in islice(blocks, _SQUARES):
         errors.append(inversion.residual_moveout(block.data, block.inlines, block.crosslines, block.start))
-        found = inversion(block.data, block.core, block.inlines, block.crosslines, block.start)
+        padded = np.pad(block.data, [(0, 0)] * 3 + [(margin, margin)], constant_values=np.nan)
+        core, start = (*block.core[:2], slice(margin, -margin)), block.start - margin * job.sample_step
+        found = inversion(padded, core, block.inlines, block.crosslines, start)
         disputed.append(found["disputed"][(found["significance"] > 0.95) | (found["disputed"] > 0)])
     error, share = np.concatenate(errors), np.concatenate(disputed)
     if not (error := error[~np.isnan(error)]).size:

@@ -49,7 +49,7 @@ class Sample(NamedTuple):
 class Balancer:
     def __init__(self, layout: Layout, sample_step: float, top: Surface) -> None:
         self.rings, self.step, self.top = Rings.of(layout, np.arange(len(layout))), sample_step, top
-        self.cutter = Cutter(self.rings, sample_step, FARTHEST, TAPER, (NEEDED, -NEAREST))
+        self.cutter = Cutter(self.rings, sample_step, FARTHEST, TAPER, (NEEDED, -NEAREST), shortest=0.0)
 
     def measure(self, pieces: Iterable[Piece], side: int = 3) -> Sample:
         """The errors in squares of ``side`` bins."""

@@ -16,7 +16,7 @@ Piece = tuple[Floats, Integers, Integers, float]
 TAPER = 32.0  # ms
 #: A neighbour is left out if its top differs by more than this many ms, as across a fault, or its thickness does.
 _THROW, _THICKENING = 40.0, 12.0
-#: A stack needs this share of the samples about the layer, and of those that the others of its ring have.
+#: A stack needs this share of the samples that it is needed for.
 _LIVE = 0.85
 #: Windows come in lengths that are multiples of this, and in batches of about this many samples.
 _LENGTHS, _BATCH = 16, 120_000
@@ -67,7 +67,8 @@ class Cutter:
     """Windows run from ``above`` ms over the top to ``below`` ms under the base.
 
     A stack must be live from the first of ``needed`` over the top to the second under the base. From just over the
-    top, the taper is scaled by ``fade``.
+    top, the taper is scaled by ``fade``. A stack under ``shortest`` of its ring's mean length is left out, so that its
+    mute does not shorten the others.
     """
 
     rings: Rings
@@ -76,6 +77,7 @@ class Cutter:
     below: float
     needed: tuple[float, float]
     fade: float = 1.0
+    shortest: float = 0.85
 
     def margin(self, thickest: float) -> int:
         """How many samples above and below a sample of the layer its window can reach."""
@@ -122,7 +124,7 @@ class Cutter:
         usable = (self.rings.fold > 0) & (span | ~near).all(axis=-1)
         usable &= (live & near).sum(axis=-1) >= _LIVE * near.sum(axis=-1)
         length = span.sum(axis=-1)
-        usable &= length >= _LIVE * ring_mean(length[..., None], 1.0 * usable)[..., 0]
+        usable &= length >= self.shortest * ring_mean(length[..., None], 1.0 * usable)[..., 0]
         usable &= usable.sum(axis=-1, keepdims=True) > 1
         weights = usable * self.rings.fold * ratio(count.sum(axis=-1), live.sum(axis=-1))
 

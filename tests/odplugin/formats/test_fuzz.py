@@ -56,7 +56,7 @@ def assert_some_pass_and_some_do_not(parse, cases):
         (read_model, re.sub("#.*", "", MODEL.read_text(encoding="utf-8"))),
         (read_model, re.sub("#.*", "", (DATA / "layers.toml").read_text(encoding="utf-8"))),
     ],
-    ids=["stacks", "rock", "model"],
+    ids=["stacks", "rock", "beds", "model"],
 )
 def test_files(tmp_path, read, text):
     def parse(case):
