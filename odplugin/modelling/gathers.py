@@ -8,6 +8,7 @@ import numpy as np
 from azifrac import Layout
 from azifrac.arrays import Floats, Integers
 from azifrac.gathers.stacking import incidence_sin2
+from azifrac.reflectivity.exact import exact_reflectivity
 from azifrac.reflectivity.harmonics import critical_angle
 from azifrac.synthetic.amplitudes import Interface
 from azifrac.synthetic.traces import band_limited_noise, render_events
@@ -37,9 +38,13 @@ class GatherWriter:
         self.interfaces = []
         for at, (upper, lower) in enumerate(zip(model.layers, model.layers[1:], strict=False)):
             slowest = upper.stiffness(upper.crack_density.max()), upper.rock.density
-            critical = critical_angle(*slowest, lower.rock.stiffness(), lower.rock.density)
+            sides = (*slowest, lower.rock.stiffness(), lower.rock.density)
+            widest = min(WIDEST, critical_angle(*sides) - 3)
+            # Wet cracks slow an oblique wave most, which brings the critical angle nearer than that.
+            while np.abs(exact_reflectivity(*sides, widest, np.arange(4) * 30).imag).max() > 1e-9:
+                widest -= 3
             with at_place(f"{model.path}, layer {at + 2}"):
-                angles = Layout(0.0, np.linspace(0, min(WIDEST, critical - 3), 61))
+                angles = Layout(0.0, np.linspace(0, widest, 61))
                 self.interfaces.append(Interface(upper, lower, angles, model.exact))
 
     def write(self, path: Path, reporter: Reporter) -> None:

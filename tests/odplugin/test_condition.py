@@ -118,7 +118,7 @@ def test_the_doubt_about_raw_stacks_travels_and_conditioned_ones_have_none(done,
 
 def test_install_says_so_once_and_the_script_doubts_as_a_run_does(done, tmp_path, out):
     survey = done[0]
-    options = ("--dir", tmp_path, "--attribute", "ruger", "--attribute", "ellipse")
+    options = ("--dir", tmp_path, "--attribute", "ruger", "--attribute", "hti_fourier")
     assert succeeds("opendtect", "install", survey.table, *options).err.count("azifrac condition") == 1
     with Host(tmp_path / "ex_azifrac_ruger.py", survey, {"window": 12}) as host:
         assert_same(host.volumes(), survey.run(out, window=12))

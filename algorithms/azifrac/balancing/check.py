@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from azifrac.arrays import Floats
+from azifrac.arrays import Booleans, Floats
 from azifrac.balancing.rings import Rings, ratio, ring_mean
 
 #: The share of a trace that stacks may differ by, through their gain or their shift.
@@ -21,6 +21,8 @@ _UNBALANCED, _NOT_FLAT = 0.02, 0.08
 _FAINT, _CLEAR = 1e-3, 3.0
 #: A gate holds many reflections if its power is spread over this share of it.
 _DENSE = 0.4
+#: The share of the power of the fractures' response that its first-order terms may leave.
+_HIGHER_ORDER = 0.03
 #: An excess counts if it is this many times its own error.
 _BEYOND_CHANCE = 4.0
 
@@ -34,31 +36,41 @@ class Imbalance(NamedTuple):
     shift_harmonic: float = 0.0
 
 
+class _Sums(NamedTuple):
+    """``[square, half, gate, ring, slot]``, with r a stack less its pilot P, and P′ what a delay adds to that."""
+
+    gain: Floats  # r P
+    power: Floats  # P²
+    shift: Floats  # r P′
+    slope: Floats  # P′²
+    # The same four with the mean of all the pilots. Only one trace for all angles keeps reflectivity's laws.
+    common_gain: Floats
+    common_power: Floats
+    common_shift: Floats
+    common_slope: Floats
+    left: Floats  # r²
+    fourth: Floats  # P⁴
+    samples: Floats
+
+
 def check(pieces: Iterable[Floats], rings: Rings, gate: int) -> Imbalance:
     """From ``data[stack, inline, crossline, sample]``, in gates of about this many samples."""
     halves = [found for data in pieces if (found := _halves(data, rings, gate)) is not None]
     if not halves:
         return Imbalance()
-    sums = np.array(halves)  # [square, half, quantity, gate, ring, slot]
-    gain, shift, power, slope, left, fourth, count = np.moveaxis(sums, 2, 0)
-    total = [part.sum(axis=(0, 1, 3, 4)) for part in (power, slope, left, fourth, count)]
+    sums = _Sums(*np.moveaxis(np.array(halves), 2, 0))
+    total = _Sums(*(part.sum(axis=(0, 1, 3, 4)) for part in sums))
     slots = (rings.fold > 0).sum(axis=1).mean()
-    usable = (total[0] > _CLEAR * total[2] / max(slots - 1, 1)) & (total[0] > _FAINT * total[0].max())
+    usable = (total.power > _CLEAR * total.left / max(slots - 1, 1)) & (total.power > _FAINT * total.power.max())
     if not usable.any():
         return Imbalance()
-    dense = ratio(total[0] ** 2, total[3] * total[4]) * 3 > _DENSE  # Gaussian beds give a third
-    radians = np.sqrt(ratio(total[1], total[0]))
+    dense = 3 * ratio(total.power**2, total.fourth * total.samples) > _DENSE  # Gaussian beds give 1
+    harmful = _NOT_FLAT**2 * ratio(total.power, total.slope)
 
-    gains, shifts = ratio(gain, power), ratio(shift, slope)
-    weight = power.min(axis=1)
-    lawless = [
-        _lawless(np.sqrt(ratio(part, count)) * values, weight, rings)
-        for part, values in ((power, gains), (slope, shifts))
-    ]
-    scale = ratio(total[4], total[0])
-    unbalanced = _exceeds(lawless[0], weight > 0, _UNBALANCED**2 / np.maximum(scale, 1e-300))
-    not_flat = _exceeds(lawless[1], weight > 0, _NOT_FLAT**2 / np.maximum(scale, 1e-300))
-    not_flat |= dense & _exceeds(shifts, weight, ratio(_NOT_FLAT, radians) ** 2)
+    gains, shifts, weight = ratio(sums.gain, sums.power), ratio(sums.shift, sums.slope), sums.power.min(axis=1)
+    unbalanced = _is_lawless(ratio(sums.common_gain, sums.common_power), weight, rings, _UNBALANCED**2)
+    not_flat = _is_lawless(ratio(sums.common_shift, sums.common_slope), weight, rings, harmful)
+    not_flat |= dense & _exceeds(shifts, weight, harmful)
     if not (unbalanced | not_flat)[usable].all():
         return Imbalance()
 
@@ -73,7 +85,7 @@ def check(pieces: Iterable[Floats], rings: Rings, gate: int) -> Imbalance:
 
 
 def _halves(data: Floats, rings: Rings, gate: int) -> Floats | None:
-    """``[half, quantity, gate, ring, slot]``: the sums of the regressions in two halves of a square's live bins."""
+    """The :class:`_Sums` of a square, as ``[half, sum, gate, ring, slot]``."""
     traces = np.moveaxis(data.swapaxes(1, 2).reshape(len(data), -1, data.shape[3])[rings.rows], 2, 0)
     traces = traces[~np.isnan(traces).all(axis=(1, 2, 3))].astype(float)
     if len(traces) < 2 or traces.shape[-1] < 8:
@@ -84,16 +96,19 @@ def _halves(data: Floats, rings: Rings, gate: int) -> Floats | None:
     # Only where no stack of the ring starts or ends is the pilot's slope its own.
     steady = (number[..., 2:] == number[..., :-2]) & (number[..., 1:-1] == number[..., 2:]) & (number[..., 2:] > 1)
     used = live[..., 1:-1] & steady
-    delayed, pilot = (pilot[..., :-2] - pilot[..., 2:]) / 2 * used, pilot[..., 1:-1] * used
-    residual = traces[..., 1:-1] * used - pilot
+    residual, products = (traces - pilot)[..., 1:-1] * used, []
+    common = ratio(pilot.sum(axis=1, keepdims=True), (number > 0).sum(axis=1, keepdims=True))
+    for trace in (pilot, common):
+        for basis in (trace[..., 1:-1], (trace[..., :-2] - trace[..., 2:]) / 2):
+            products += [residual * basis, used * basis**2]
+    products += [residual**2, products[1] ** 2, used]
     edges = np.linspace(0, used.shape[-1], max(round(used.shape[-1] / gate), 1) + 1).astype(int)[:-1]
-    products = (residual * pilot, residual * delayed, pilot**2, delayed**2, residual**2, (pilot**2) ** 2, 1.0 * used)
-    sums = np.array([np.add.reduceat(part, edges, axis=-1) for part in products])
+    sums = np.array([np.add.reduceat(part, edges, axis=-1, dtype=float) for part in products])
     return np.moveaxis(np.array([half.sum(axis=1) for half in np.array_split(sums, 2, axis=1)]), -1, 2)
 
 
-def _lawless(values: Floats, weight: Floats, rings: Rings) -> Floats:
-    """What reflectivity's terms in azimuth leave of ``values[square, half, gate, ring, slot]``, at its true size."""
+def _is_lawless(values: Floats, weight: Floats, rings: Rings, limit: Floats | float) -> Booleans:
+    """Whether reflectivity's terms in azimuth leave more than this square of ``values[square, half, gate, ...]``."""
     s, t = rings.s[:, None, None], rings.t[:, None, None]
     terms = np.concatenate([s * rings.second, t * rings.second, t * rings.fourth], axis=-1)
     spare = np.count_nonzero(rings.fold) - rings.s.size
@@ -103,7 +118,8 @@ def _lawless(values: Floats, weight: Floats, rings: Rings) -> Floats:
     centred = (values - ring_mean(values[..., None], live[:, None])[..., 0]) * live[:, None]
     flat = centred.reshape(*centred.shape[:3], -1, 1)
     left = (flat - design[:, None] @ (np.linalg.pinv(design, rtol=1e-6)[:, None] @ flat)).reshape(values.shape)
-    return left * np.sqrt(spare / max(spare - terms.shape[-1], 1))
+    limit = np.maximum(limit, _HIGHER_ORDER * _shared(centred, weight)[0])
+    return _exceeds(left * np.sqrt(spare / max(spare - terms.shape[-1], 1)), weight, limit)
 
 
 def _harmonic(values: Floats, weight: Floats, rings: Rings) -> Floats:
@@ -121,6 +137,6 @@ def _shared(values: Floats, weight: Floats) -> tuple[Floats, Floats]:
     return np.sum(share * products, axis=(0, 2, 3)), spread
 
 
-def _exceeds(values: Floats, weight: Floats, limit: Floats) -> np.ndarray:
-    square, error = _shared(values, 1.0 * weight)
+def _exceeds(values: Floats, weight: Floats, limit: Floats | float) -> Booleans:
+    square, error = _shared(values, weight)
     return square > np.maximum(limit, _BEYOND_CHANCE * error)

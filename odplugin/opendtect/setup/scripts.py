@@ -191,9 +191,11 @@ def plan_scripts(
     for complaint in complaints:
         reporter.note(f"Not ready yet: {complaint}")
     _calibrate([script for script in scripts if script.prepared and script.prepared.has_first_pass], inputs, reporter)
-    for prepared in filter(None, (script.prepared for script in scripts)):
-        for note in (*prepared.warnings(), *prepared.findings):
-            reporter.note(note)
+    ready = [script.prepared for script in scripts if script.prepared]
+    # Attributes that use different angles find one fault with different figures.
+    findings = {note.partition(":")[0]: note for prepared in ready for note in prepared.findings}
+    for note in (*(warning for prepared in ready for warning in prepared.warnings()), *findings.values()):
+        reporter.note(note)
     return scripts
 
 

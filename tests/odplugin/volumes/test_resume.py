@@ -16,6 +16,7 @@ import pytest
 
 from azifrac.surfaces import Surface
 from odplugin.engine import tiling
+from odplugin.engine.arrays import read_bins
 from odplugin.formats.locks import lock
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.writer import SegyWriter
@@ -349,7 +350,9 @@ def on_cubes(survey, out, tmp_path, monkeypatch):
 
     def read(_, keys, samples):
         inlines, crosslines = cubes.split_keys(keys)
-        return survey.data[:, (inlines - 100) // 2, crosslines - 200, samples.start : samples.stop].copy()
+        return read_bins(
+            survey.data[..., samples.start : samples.stop], (inlines[:, 0] - 100) // 2, crosslines[0] - 200
+        )
 
     monkeypatch.setattr(cubes, "Binding", lambda _: SimpleNamespace(close=lambda: None))
     monkeypatch.setattr(cubes, "read_named_horizon", lambda _, name: Surface(name, times[name], (100, 200), (2, 1)))
