@@ -85,7 +85,8 @@ class Plan:
     may depend on ``margin`` samples above and below, None meaning the whole trace, and on ``stepout``
     bins each side. ``unavailable`` maps outputs that this job cannot support to the reason; they come
     out undefined. The user is told the reasons and the ``notes`` once. ``calibration_settings``
-    names the settings that a first pass depends on, None meaning all.
+    names the settings that a first pass depends on, None meaning all. ``spare_margin`` is the part of
+    the margin that only improves a result, so that OpendTect sets with a shorter one still compute.
     """
 
     state: Any = None
@@ -94,6 +95,7 @@ class Plan:
     unavailable: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     calibration_settings: Sequence[str] | None = None
+    spare_margin: int = 0
 
 
 @dataclass(frozen=True)

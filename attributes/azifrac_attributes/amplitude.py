@@ -97,7 +97,8 @@ def prepare_method(job: Job, method: Callable[[Layout, Options], AmplitudeMethod
         )
     plan = plan_of(job, rows, prepared, [*notes, *prepared.notes])
     margin = pool.samples + bool(doubt) + (plan.state.flattener.margin if plan.state.flattener else 0)
-    return replace(plan, margin=margin, unavailable=prepared.unavailable)
+    spare = plan.state.flattener.estimator.half if plan.state.flattener else 0  # for the trust alone
+    return replace(plan, margin=margin, spare_margin=spare, unavailable=prepared.unavailable)
 
 
 def plan_of(job: Job, rows: Integers, method: Any, notes: Sequence[str]) -> Plan:

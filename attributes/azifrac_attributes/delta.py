@@ -9,6 +9,7 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.arrays import Floats
+from azifrac.moveout.beside import BESIDE
 from azifrac.moveout.checks import check_horizons, check_velocity
 from azifrac.moveout.delta import DeltaInversion
 from azifrac.moveout.shifts import LARGEST_SHIFT, USUAL_WINDOW
@@ -80,7 +81,9 @@ def azifrac_prepare(job: Job) -> Plan:
     notes += check_velocity(settings["velocity"], horizons, settings["interval"])
     more = (settings[name] for name in ("interval", "ray", "prior_strike", "stepout"))
     inversion = DeltaInversion(estimator, settings["velocity"], horizons, *more)
-    return Plan(inversion, inversion.margin(thickest), settings["stepout"], notes=[*notes, *_findings(job.calibration)])
+    notes, spare = [*notes, *_findings(job.calibration)], BESIDE * 2 * estimator.half * bool(horizons)
+    margin = inversion.margin(thickest)
+    return Plan(inversion, margin, settings["stepout"], notes=notes, calibration_settings=(), spare_margin=spare)
 
 
 @hookimpl

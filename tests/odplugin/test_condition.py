@@ -1,5 +1,6 @@
 """``azifrac condition``, and what the amplitude attributes do with and without it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -109,7 +110,7 @@ def test_the_doubt_about_raw_stacks_travels_and_conditioned_ones_have_none(done,
     known = ("--set=fluid=wet", "--set=reservoir=soft", "--set=window=20")
     said = succeeds("run", "hti_fourier", survey.table, "--out", tmp_path / "raw", *known).err
     assert said.count("azifrac condition") == 1
-    assert "% in gain and 1." in "".join(read_run(tmp_path / "raw")["notes"])
+    assert re.search(r"differ by [5-9]% in gain", "".join(read_run(tmp_path / "raw")["notes"]))
     assert np.nanmax(read_cube(tmp_path / "raw" / "confidence.sgy")) <= 0.75
     assert "not balanced" in succeeds("map", tmp_path / "raw", "--top", top, "--out", tmp_path / "maps").err
     assert np.loadtxt(tmp_path / "maps" / "hti_fourier.dat")[:, 8].max() < 0.8

@@ -111,16 +111,18 @@ class Bridge:
 
     def _computable(self, data: Floats) -> range:
         """The samples that come with all the context that they depend on."""
-        above, below = self.above, self.below
+        above, below, least = self.above, self.below, self.reach - self.prepared.plan.spare_margin
         # Past the ends of the cubes the host sends zeros, and there is nothing more to send.
-        if self.reach > above and (above < CONTEXT or data[..., :CONTEXT].any()):
-            above = self.reach
-        if self.reach > below and (below < CONTEXT or data[..., -CONTEXT:].any()):
-            below = self.reach
-        if (above, below) != (self.above, self.below):
+        short_above = self.reach > above and (above < CONTEXT or data[..., :CONTEXT].any())
+        short_below = self.reach > below and (below < CONTEXT or data[..., -CONTEXT:].any())
+        above, below = (
+            self.reach if short and least > own else own for short, own in ((short_above, above), (short_below, below))
+        )
+        if short_above or short_below:
+            effect = "may differ from a volume" if (above, below) == (self.above, self.below) else "stay undefined"
             self.reporter.note(
                 f"These settings need a Z margin of -{self.reach} and {self.reach} samples, and it is -{self.above} "
-                f"and {self.below}. Slices, horizons and the ends of a range stay undefined until you widen it."
+                f"and {self.below}. Slices, horizons and the ends of a range {effect} until you widen it."
             )
         return range(above, data.shape[3] - below)
 

@@ -110,6 +110,14 @@ def test_a_short_margin_says_which_is_needed(cubes, out, tmp_path):
         assert_same(host.volumes(range(100, 101)), {name: v[..., 100:101] for name, v in expected.items()})
 
 
+def test_the_margin_of_an_earlier_release_still_computes_slices(cubes, out, tmp_path):
+    attribute, settings, _ = job("layer", cubes)
+    expected = cubes.run(out, attribute=attribute, **settings)
+    with Host(install(cubes, tmp_path / "scripts", attribute, settings), cubes, {"ZSampMargin": [-130, 130]}) as host:
+        assert_same(host.volumes(range(140, 141)), {name: v[..., 140:141] for name, v in expected.items()})
+        assert "may differ from a volume" in "".join(host.log())
+
+
 def test_a_velocity_volume_equals_its_number(cubes, tmp_path):
     _, settings, _ = job("layer", cubes)
     path = write_segy(tmp_path / "v.sgy", np.full((4, 60), 3000), [96, 96, 104, 104], [200, 204] * 2, step=32.0)
