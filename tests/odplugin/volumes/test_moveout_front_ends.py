@@ -8,6 +8,7 @@ import pytest
 
 from moveout_accuracy import elliptical_stacks
 from odplugin.engine import prepared, tiling
+from odplugin.opendtect.setup.scripts import read_config
 from scenarios import grid_layout, noise, strike_miss
 from support import (
     DATA,
@@ -113,7 +114,9 @@ def test_a_short_margin_says_which_is_needed(cubes, out, tmp_path):
 def test_the_margin_of_an_earlier_release_still_computes_slices(cubes, out, tmp_path):
     attribute, settings, _ = job("layer", cubes)
     expected = cubes.run(out, attribute=attribute, **settings)
-    with Host(install(cubes, tmp_path / "scripts", attribute, settings), cubes, {"ZSampMargin": [-130, 130]}) as host:
+    script = install(cubes, tmp_path / "scripts", attribute, settings)
+    earlier = read_config(script)["declaration"]["ZSampMargin"]["Value"][1] - 128  # without four windows of 64 ms
+    with Host(script, cubes, {"ZSampMargin": [-earlier, earlier]}) as host:
         assert_same(host.volumes(range(140, 141)), {name: v[..., 140:141] for name, v in expected.items()})
         assert "may differ from a volume" in "".join(host.log())
 
