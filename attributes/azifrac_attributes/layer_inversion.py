@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from azifrac import InputError
 from azifrac.amplitude.method import Options
 from azifrac.amplitude.pooling import Pool
@@ -88,4 +90,8 @@ azifrac_calibrate = balance.azifrac_calibrate
 
 @hookimpl
 def azifrac_compute(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:
-    return amplitude.compute_method(job, plan, block)
+    outputs = dict(amplitude.compute_method(job, plan, block))
+    if "significance" in outputs and balance.warnings(job):
+        # Its search has no way to count errors that all the samples share, and finds layers in them.
+        outputs["significance"] = np.minimum(outputs["significance"], balance.UNBALANCED)
+    return outputs
