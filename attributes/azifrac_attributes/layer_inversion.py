@@ -91,7 +91,7 @@ azifrac_calibrate = balance.azifrac_calibrate
 @hookimpl
 def azifrac_compute(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:
     outputs = dict(amplitude.compute_method(job, plan, block))
-    if "significance" in outputs and balance.warnings(job):
+    if "significance" in outputs and plan.state.most_confidence < 1:
         # Its search has no way to count errors that all the samples share, and finds layers in them.
         outputs["significance"] = np.minimum(outputs["significance"], balance.UNBALANCED)
     return outputs
