@@ -117,8 +117,10 @@ def test_the_doubt_about_raw_stacks_travels_and_conditioned_ones_have_none(done,
     assert "condition" not in succeeds("run", "hti_fourier", folder, "--out", tmp_path / "after", *known).err
 
 
-def test_layer_inversion_finds_no_significant_layer_in_unbalanced_stacks(done):
-    assert np.nanmax(done[0].compute("layer_inversion", wavelet="ricker:30")["significance"]) <= 0.75
+def test_layer_inversion_finds_no_false_layer_in_unbalanced_stacks_and_keeps_the_doubt(done):
+    found, play = done[0].compute("layer_inversion", wavelet="ricker:30"), small_play(0)
+    assert np.nanmax(found["significance"][..., : int(play.top.min() - 1530) // 4]) < 0.95
+    assert np.nanmax(found["confidence"]) <= 0.75
 
 
 def test_install_says_so_once_and_the_script_doubts_as_a_run_does(done, tmp_path, out):

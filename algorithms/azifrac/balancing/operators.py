@@ -78,6 +78,12 @@ class Pilot(NamedTuple):
         noise += _DYNAMIC_RANGE**2 * noise.max(axis=-1, keepdims=True)
         return cls(whole, whole * ratio(signal, power), power, signal, np.sqrt(ratio(2 * filled, noise))[:, :, None])
 
+    def wavelet(self, filled: Floats) -> Floats:
+        """The spectrum of a zero-phase wavelet with the signal's amplitudes, and a peak of the signal's RMS."""
+        amplitude = np.sqrt(self.signal)
+        rms = np.sqrt(ratio(self.signal.sum(axis=-1, keepdims=True), 2 * filled))
+        return amplitude * ratio(rms, amplitude.sum(axis=-1, keepdims=True))
+
 
 def operators(pilot: Complexes, tilt: Floats, times: Floats, band: Band) -> Complexes:
     """The spectra ``[..., operator, frequency]`` that each of :data:`LARGEST`'s quantities adds, per unit.

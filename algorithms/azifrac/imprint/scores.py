@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Complexes, Floats, Integers
+from azifrac.balancing.noise import fitting, residual_noise
 from azifrac.balancing.operators import DRIFT_TIME, LARGEST, Band, Pilot, as_real, operators
-from azifrac.balancing.rings import ratio, ring_mean, robust_weights
+from azifrac.balancing.rings import ratio, ring_mean
 from azifrac.balancing.warp import warp
 from azifrac.balancing.windows import Windows
 
@@ -64,21 +65,23 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     warped = warp(windows.traces, windows.weights, windows.taper, lags, sample_step)
     spectra, filled = np.fft.rfft(warped.traces), np.mean(windows.taper**2, axis=-1, keepdims=True)
 
-    weights, noise, misfit = _noise(spectra, warped.weights, windows, ramp, band)
+    weights, noise, misfit = residual_noise(
+        spectra, warped.weights, windows, band, lambda pilot: _inside(pilot, ramp, band)
+    )
     pilot = Pilot.of(spectra, weights, noise, filled, band)
     tilt = band.tilt(band.centre(pilot.signal))
     errors = operators(pilot.clean, tilt, times, band)
-    reflections = _reflections(pilot.signal, filled, tilt, windows, band)
+    reflections = _reflections(pilot.wavelet(filled), tilt, windows, band)
     shapes = np.concatenate([reflections, _inside(pilot.clean, ramp, band)], axis=2)
     # The warp took out delays that are still to be weighed: give them back.
     taken = (warped.amounts - ring_mean(warped.amounts, weights))[..., 1:] * [_DRIFT, _DELAY]
     residual = spectra - pilot.whole[:, :, None] + taken @ np.stack([errors[:, :, -1], shapes[:, :, DELAY]], axis=2)
 
     white, nuisance = as_real(shapes * pilot.whitening), as_real(errors * pilot.whitening) * LARGEST[:, None]
-    own = white - white @ _transposed(nuisance) @ _fitting(nuisance, 1.0)
+    own = white - white @ nuisance.mT @ fitting(nuisance, 1.0)
     return Scores(
-        as_real(residual * pilot.whitening) @ _transposed(own),
-        own @ _transposed(white),
+        as_real(residual * pilot.whitening) @ own.mT,
+        own @ white.mT,
         weights,
         windows.thickness,
         1000 / band.centre(pilot.signal.sum(axis=1))[:, 0],
@@ -87,37 +90,11 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     )
 
 
-def _noise(
-    spectra: Complexes, weights: Floats, windows: Windows, ramp: Floats, band: Band
-) -> tuple[Floats, Floats, Floats]:
-    """The stacks' weights, the noise spectrum of a stack of weight 1, and the misfit, from what no operator fits."""
-    pilot = ring_mean(spectra, weights)
-    power = np.abs(pilot[:, :, 0]) ** 2
-    basis = [
-        operators(pilot[:, :, 0], band.tilt(band.centre(power)), windows.times, band),
-        _inside(pilot[:, :, 0], ramp, band),
-    ]
-    real, residual = as_real(np.concatenate(basis, axis=2)), as_real(spectra - pilot)
-    fitting = _fitting(real, 1e-9 * power.sum(axis=-1)[..., None, None] + 1e-30)
-    residual = residual - residual @ _transposed(real) @ fitting
-    weights = robust_weights(windows.weights, np.einsum("...f,...f->...", residual, residual))
-    squares = (weights[:, :, None] @ (residual - ring_mean(residual, weights)) ** 2)[:, :, 0]
-    squares, leverage = (part[..., ::2] + part[..., 1::2] for part in (squares, np.sum(real * fitting, axis=2)))
-    spare = np.maximum((weights > 0).sum(axis=-1, keepdims=True) - 1, 0) * np.maximum(
-        1 - band.smooth(leverage) / 2, 0.2
-    )
-    whole = np.sum(weights.sum(axis=-1) * power.sum(axis=-1), axis=1) + squares.sum(axis=(1, 2))
-    return weights, ratio(band.smooth(squares), spare), np.sqrt(ratio(squares.sum(axis=(1, 2)), whole))
-
-
-def _reflections(signal: Floats, filled: Floats, tilt: Floats, windows: Windows, band: Band) -> Complexes:
-    """The first eight shapes, from a wavelet whose peak is the traces' RMS."""
-    amplitude = np.sqrt(signal)
-    rms = np.sqrt(ratio(signal.sum(axis=-1, keepdims=True), 2 * filled))
-    wavelet = (amplitude * ratio(rms, amplitude.sum(axis=-1, keepdims=True)))[:, :, None]
+def _reflections(wavelet: Floats, tilt: Floats, windows: Windows, band: Band) -> Complexes:
+    """The first eight shapes."""
     top = np.exp(1j * band.radians * windows.times[0])
     base = top * np.exp(-1j * band.radians * windows.thickness[:, None, None, None])
-    forms = wavelet * np.stack(np.broadcast_arrays(1, 1j, tilt, 1j * tilt), axis=2)
+    forms = wavelet[:, :, None] * np.stack(np.broadcast_arrays(1, 1j, tilt, 1j * tilt), axis=2)
     return np.concatenate([forms * (top - base), forms * (top + base)], axis=2)
 
 
@@ -131,12 +108,3 @@ def _inside(pilot: Complexes, ramp: Floats, band: Band) -> Complexes:
 def _likeness(shapes: Complexes, pilot: Complexes, power: Floats) -> Floats:
     spread = np.sqrt(np.abs(shapes) ** 2 @ power[..., None] / 2)
     return ratio(as_real(shapes) @ as_real(pilot)[..., None], spread)[..., 0]
-
-
-def _fitting(basis: Floats, damping: Floats | float) -> Floats:
-    """(BBᵀ + damping)⁻¹ B, which takes a trace's dot products with the rows of B to its fit by them."""
-    return np.linalg.inv(basis @ _transposed(basis) + damping * np.eye(basis.shape[-2])) @ basis
-
-
-def _transposed(matrices: Floats) -> Floats:
-    return matrices.swapaxes(-1, -2)

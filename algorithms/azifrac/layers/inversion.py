@@ -1,27 +1,26 @@
-"""Inverts the azimuthal Fourier coefficients for weaknesses and strike as properties of layers.
+"""Inverts the azimuthal Fourier coefficients of lone reflections for weaknesses and strike as properties of layers.
 
 The data are the wavelet convolved with the contrasts in the second and fourth harmonics. The mean over azimuth is
 left out, so no error in impedance can leak in. The three terms of the cost are met in turn:
 
-1. Lateral continuity: the stacks are averaged over the stepout, the nearer bins counting more.
+1. Lateral continuity: the stacks are averaged over the stepout (``lateral``).
 2. Misfit: the fewest interfaces that explain the harmonics down to their noise (``blocks``).
 3. The prior: the rock returns to its background between runs of layers, and weaknesses are not negative.
+
+This gives sharp layers and true levels where each interface stands clear. Among thin beds ``beds`` takes over.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
 
 from azifrac.amplitude.axis import fit_axis, response_along
-from azifrac.amplitude.coverage import angle_groups
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.method import Options
 from azifrac.amplitude.models import level_model, nine_weight_model
 from azifrac.amplitude.resolver import choose_strike
-from azifrac.arrays import Booleans, Core, Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.fitting.linear import Fit
 from azifrac.fitting.statistics import paired_significance, student_factor
 from azifrac.layers.blocks import close_layers, find_interfaces, level_weights, shifted_spikes
@@ -51,7 +50,7 @@ class Blocky:
     background: float = 0.0
 
 
-class LayerInversion:
+class InterfaceInversion:
     """``wavelets[stack, sample]`` has time zero in its middle; None has one estimated for each trace."""
 
     def __init__(
@@ -60,8 +59,6 @@ class LayerInversion:
         self.used, self.options, self.wavelets = layout.select(options.rows), options, wavelets
         self.sample_step, self.prior = sample_step, prior
         rows = np.arange(len(self.used))
-        _, same, counts = np.unique(np.round(self.used.angle), return_inverse=True, return_counts=True)
-        self.groups = same if counts.min() >= 3 else angle_groups(self.used)
         self.trend = nine_weight_model(self.used, rows)
         self.model = level_model(self.used, rows) or self.trend
         self.seen = self.model.supported[-6:]
@@ -76,32 +73,6 @@ class LayerInversion:
         normal = np.radians((options.priors.prior_strike or 0.0) + 90) * np.array([2, 2, 4])
         self.background = prior.background * self.weaknesses.responses[0].repeat(2) * self.seen
         self.background *= np.column_stack([np.cos(normal), np.sin(normal)]).ravel()
-
-    def __call__(self, data: Floats, core: Core, wanted: Collection[str]) -> dict[str, Floats]:
-        """The wanted outputs in the core of whole traces, ``data[stack, inline, crossline, sample]``."""
-        rim, (rows, columns, _) = self.options.pool.bins, core
-        distance = np.arange(-rim, rim + 1) / (rim + 1)
-        weight = np.exp(-(distance[:, None] ** 2 + distance**2)).astype(np.float32)
-        out = {
-            name: np.full((rows.stop - rows.start, columns.stop - columns.start, data.shape[3]), np.nan)
-            for name in wanted
-        }
-        for i, x in np.ndindex(rows.stop - rows.start, columns.stop - columns.start):
-            around = data[
-                self.options.rows,
-                i + rows.start - rim : i + rows.start + rim + 1,
-                x + columns.start - rim : x + columns.start + rim + 1,
-            ]
-            span = np.flatnonzero(~np.isnan(around[:, rim, rim]).all(axis=0))
-            if span.size < 8:
-                continue
-            part = slice(span[0], span[-1] + 1)
-            mean, missing = _lateral_mean(np.ascontiguousarray(around), weight, self.groups)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                found = self._invert(mean[:, part], missing[:, part])
-            for name in wanted:
-                out[name][i, x, span] = found[name][span - span[0]]
-        return {name: values[..., core[2]] for name, values in out.items()}
 
     def _matched(self, values: Floats, missing: Booleans) -> tuple[Floats, Floats, Floats]:
         """The stacks shaped to one wavelet and correlated with it, that wavelet, and its autocorrelation."""
@@ -126,7 +97,8 @@ class LayerInversion:
             np.correlate(common, common, "full") / energy,
         )
 
-    def _invert(self, stacks: Floats, missing: Booleans) -> dict[str, Floats]:
+    def __call__(self, stacks: Floats, missing: Booleans) -> dict[str, Floats]:
+        """Every output of one bin's ``stacks[stack, sample]``."""
         matched, wavelet, pulse = self._matched(stacks, missing)
         fit, trend, samples = self.model.fit(matched), self.trend.fit(matched), stacks.shape[1]
         usable = ((fit.variance[-6:] > 0) == self.seen[:, None]).all(axis=0) & (fit.freedom > 0)
@@ -224,35 +196,3 @@ class LayerInversion:
             "weakness_tangential": tangential,
             "gradient_aniso": polarity * (amounts @ self.weaknesses.responses @ self.apparent_gradient),
         }
-
-
-@kernel
-def _lateral_mean(around: Floats, weight: Floats, groups: Integers) -> tuple[Floats, Booleans]:
-    """The weighted mean over the bins of ``around[stack, inline, crossline, sample]``, and where no bin is live.
-
-    The mean over azimuth of each group of angles is averaged apart from the rest, and stands in for what is missing.
-    Otherwise a gap in one sector would turn dip, or the ringing of a filter at a mute, into anisotropy.
-    """
-    stacks, rows, columns, samples = around.shape
-    rest, count = np.zeros((stacks, samples), np.float32), np.zeros((stacks, samples), np.float32)
-    level, cover = np.zeros((groups.max() + 1, samples), np.float32), np.zeros((groups.max() + 1, samples), np.float32)
-    own, live, zero = np.empty_like(level), np.empty_like(level), np.float32(0.0)
-    for i, x in np.ndindex(rows, columns):
-        own.fill(0.0)
-        live.fill(0.0)
-        for k in range(stacks):
-            trace, total, number = around[k, i, x], own[groups[k]], live[groups[k]]
-            for j in range(samples):
-                total[j] += trace[j] if trace[j] == trace[j] else zero
-                number[j] += np.float32(trace[j] == trace[j])
-        own /= np.maximum(live, np.float32(1.0))
-        share = weight[i, x]
-        level += share * own
-        cover += share * np.minimum(live, np.float32(1.0))
-        for k in range(stacks):
-            trace, mean, total, number = around[k, i, x], own[groups[k]], rest[k], count[k]
-            for j in range(samples):
-                total[j] += share * (trace[j] - mean[j]) if trace[j] == trace[j] else zero
-                number[j] += share if trace[j] == trace[j] else zero
-    tiny = np.float32(1e-6)
-    return rest / np.maximum(count, tiny) + (level / np.maximum(cover, tiny))[groups], count == 0

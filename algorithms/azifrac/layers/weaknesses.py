@@ -31,6 +31,8 @@ class LayerWeaknesses:
         self.metric, self.polarity = response_metric(layout), polarity
         self.hard = {"hard": 1.0, "soft": -1.0}.get(priors.reservoir, 0.0)
         g = priors.rock.reservoir.shear_ratio if priors.rock else (priors.vp_vs or USUAL_VP_VS) ** -2
+        #: δT for a crack density of 1.
+        self.of_unit_density = 16 / (3 * (3 - 2 * g))
         #: The pairs (δN, δT) at the two ends of what cracks can be, and the response to each.
         self.ends = np.array([[0.0, 1.0], [(3 - 2 * g) / (4 * g * (1 - g)), 1.0]])
         self.responses = self.ends @ weakness_response(g).T

@@ -1,0 +1,103 @@
+"""``layer_inversion`` among synthetic thin beds, from the full-wave modeller."""
+
+import numpy as np
+import pytest
+
+from azifrac import Layout
+from azifrac.layers.edges import _ramp_sums
+from azifrac.wavelets import ricker
+from layer_accuracy import TIMES, layered
+from layer_accuracy import score as layer_score
+from plays import CLEAN, score
+from scenarios import ROCKS, WIDE, compute, noise, strike_miss
+from support import small_play
+
+#: Twelve bins that run from no fractures to many, with a rim.
+STRIP = (slice(4, 7), slice(None))
+
+
+def invert(play, data=None, layout=None, part=STRIP, **settings):
+    data = (play.data if data is None else data)[:, part[0], part[1]]
+    given = {"wavelet": "ricker:30", "stepout": 1} | settings
+    return compute("layer_inversion", data, layout or play.layout, 4.0, None, 1500, **given)
+
+
+def in_the_layer(play, found, part=STRIP):
+    at = np.rint(((play.top + play.base)[part] / 2 - 1500) / 4).astype(int)[..., None]
+    return {name: np.take_along_axis(values, at, -1)[..., 0] for name, values in found.items()}
+
+
+def scores(play, found):
+    return score(in_the_layer(play, found), play.crack_density[STRIP], play.strike[STRIP])
+
+
+@pytest.mark.parametrize("number", [0, 1])
+def test_the_layer_is_found_without_horizons_in_stacks_with_every_spoiler(number):
+    play = small_play(number)
+    found = invert(play, **play.known)
+    within, wrong, alarms, correlation = scores(play, found)
+    assert within > 0.8
+    assert (wrong, alarms) == (0, 0)
+    assert correlation > 0.3
+    times = 1500 + 4 * np.arange(201)
+    apart = (times < play.top[STRIP][..., None] - 40) | (times > play.base[STRIP][..., None] + 40)
+    assert np.mean(found["weakness_tangential"][apart] > 0) < 0.01
+
+
+def test_the_delay_gives_the_strike_and_the_level_of_dry_cracks_in_either_polarity():
+    play = small_play(1)
+    data, strong = play.stacks(CLEAN), play.crack_density[STRIP] > 0.04
+    for sign in (1, -1e4):
+        maps = in_the_layer(play, invert(play, sign * data, fluid="dry"))
+        assert strike_miss(maps["strike"], play.strike[STRIP])[strong].max() < 15
+        assert maps["significance"][strong].min() > 0.95
+        # Converted waves take away part of this play's delay.
+        assert 0.5 < np.median(maps["weakness_tangential"][strong] / (2.3 * play.crack_density[STRIP][strong])) < 1.3
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_layer_too_thin_for_its_delay_to_tell_is_never_sure_and_wrong(sign):
+    play = small_play(4)
+    assert scores(play, invert(play, sign * play.stacks(CLEAN))).sure_and_wrong == 0
+
+
+def test_turning_the_survey_turns_the_strike():
+    play, part = small_play(0), (slice(4, 6), slice(9, 12))
+    layout = Layout(play.layout.azimuth + 41, play.layout.angle, play.layout.azimuth_width)
+    plain, turned = (in_the_layer(play, invert(play, layout=each, part=part), part) for each in (None, layout))
+    assert strike_miss(turned["strike"], plain["strike"] + 41).max() < 0.1
+    np.testing.assert_allclose(turned["significance"], plain["significance"], atol=0.01)
+
+
+def test_dead_stacks_and_a_far_mute_leave_the_layer():
+    play = small_play(0)
+    data = play.data.copy()
+    data[3], data[play.layout.angle > 30, ..., :30], data[..., :10] = 0, 0, 0
+    found = invert(play, data, **play.known)
+    assert scores(play, found).within_15 > 0.7
+    assert all(np.isnan(values[..., :10]).all() for values in found.values())
+
+
+def test_a_background_fills_the_rock_outside_the_layers():
+    play = small_play(0)
+    found = invert(play, part=(slice(4, 6), slice(0, 2)), background=0.05, prior_strike=20)
+    np.testing.assert_allclose(found["weakness_tangential"], 0.05, rtol=1e-5)
+    assert strike_miss(found["strike"], 20).max() < 0.01
+
+
+def test_a_layer_without_a_delay_among_dense_reflections_is_found_by_its_interfaces():
+    data, truth = layered(ROCKS["hard limestone"], "wet", [(180, 220, 35)])
+    beds = np.random.default_rng(0).normal(0, 0.04, TIMES.size) @ ricker(TIMES - TIMES[:, None], 30)
+    correlation, _, within = layer_score(data + beds, truth, fluid="wet")
+    assert correlation > 0.95
+    assert within == 1
+
+
+def test_noise_alone_holds_no_layer():
+    data = noise(np.random.default_rng(0), (len(WIDE), 12, 400), 4.0)
+    assert np.nanmax(compute("layer_inversion", data, WIDE, 4.0)["significance"]) < 0.5
+
+
+def test_ramp_sums_against_their_definition():
+    values, j = np.random.default_rng(0).normal(size=(2, 9, 3)), np.arange(9)
+    np.testing.assert_allclose(_ramp_sums(values), np.maximum(j - j[:, None], 0) @ values, atol=1e-12)
