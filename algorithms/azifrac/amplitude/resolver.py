@@ -37,6 +37,10 @@ PRIOR_LOG_ODDS = 4.0
 #: two fracture sets, from giving great odds to the less bad candidate.
 _TAILS = 14  # the kernel's power of eight is _TAILS / 2 + 1
 
+#: Those tails also make middling odds too modest, where the sign rule does not decide. Against exact reflectivity and
+#: against thin beds, log odds are true when this share is added to them, up to this size.
+_MODESTY, _MIDDLING = 0.4, 1.5
+
 
 class Resolver:
     """The odds that the data and the rocks give, for one layout."""
@@ -44,6 +48,7 @@ class Resolver:
     def __init__(self, layout: Layout, priors: Priors) -> None:
         self.tables = SpanTables(layout, partial(_signatures_and_metric, priors, layout))
         self.metric = response_metric(layout)
+        self.modesty = _MODESTY if priors.reservoir == "unknown" and priors.rock is None else 0.0
 
     def log_odds(self, response: Response, evidence: Evidence, spans: Integers | None = None) -> Floats:
         """The log odds that the azimuth of ``response`` is the fracture normal and not the strike.
@@ -58,7 +63,7 @@ class Resolver:
             odds = out[where]
             _weigh(part, noise[where], polarity[where], signatures, metric, odds)
             out[where] = odds
-        return out
+        return out + self.modesty * out.clip(-_MIDDLING, _MIDDLING) if self.modesty else out
 
 
 def _signatures_and_metric(priors: Priors, layout: Layout, rows: Integers) -> tuple[Signatures, Floats]:
