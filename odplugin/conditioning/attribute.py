@@ -70,6 +70,8 @@ def with_leftover(layout: Layout, state: State) -> Layout:
     assert state.usual is not None
     rings, errors = state.balancer.rings, np.zeros((2, len(layout)))
     errors[:, rings.rows] = np.sqrt(np.moveaxis(state.usual.left[..., [GAIN, SHIFT]], -1, 0))
+    # Errors that were stated before are not those of processing, and stay.
+    errors = np.maximum(errors, [layout.gain_error, layout.shift_error])
     gain, shift = np.minimum(errors, [[1], [50]]).round(5)
     return replace(layout, gain_error=gain, shift_error=shift)
 

@@ -41,8 +41,7 @@ def measure_coverage(gathers: Gathers) -> Coverage:
     gap = ((reach == 0) & (np.roll(reach, 1) == 0)).any()
     all_round = 0.0 if gap else float(reach[reach > 0].min()) * gathers.longest / _OFFSET_CELLS
 
-    usual = np.flatnonzero(gathers.fold >= 0.75 * np.median(gathers.fold))
-    usual = usual[np.unique(np.linspace(0, usual.size - 1, 400).astype(int))]
+    usual = gathers.sample_bins(400)
     records, edges = gathers.in_bins(usual)
     east, north = records["vector"].T
     # The nearest quarter of the offsets holds few traces and little anisotropy, and is not asked for.

@@ -37,6 +37,10 @@ _WIDEST_BIN = 400.0  # m
 _CHUNK = 500_000
 
 
+def offsets(records: Records) -> Floats:
+    return np.hypot(*records["vector"].T.astype(float))
+
+
 def gather_files(given: Sequence[Path]) -> list[Path]:
     """The files that arguments name. A folder stands for its SEG-Y files, and ``*`` for any letters."""
     paths: list[Path] = []
@@ -127,6 +131,11 @@ class Gathers:
         edges = np.append(0, np.cumsum(self.fold[numbers]))
         rows = np.repeat(self.starts[numbers] - edges[:-1], self.fold[numbers]) + np.arange(edges[-1])
         return np.asarray(self._sorted[rows]), edges
+
+    def sample_bins(self, count: int = 8) -> Integers:
+        """Some bins of the usual fold or more, spread over the survey."""
+        usual = np.flatnonzero(self.fold >= 0.75 * np.median(self.fold))
+        return usual[np.unique(np.linspace(0, usual.size - 1, count).astype(int))]
 
     def chunks(self) -> Iterator[Records]:
         """All the traces in the order of their bins, some at a time."""

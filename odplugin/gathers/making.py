@@ -56,6 +56,10 @@ class Maker(Protocol):
     def __call__(self, numbers: Integers, tile: Tile) -> tuple[Floats, Floats]:
         """The stacks ``[stack, bin, sample]`` of some bins of the gathers, and for each the sum of its fold."""
 
+    def stated_errors(self, reporter: Reporter) -> tuple[float, float]:
+        """The stacks' ``gain_error`` and ``shift_error``."""
+        return 0.0, 0.0
+
 
 def parse_binning(sectors: int, angles: str) -> Binning:
     """``A:B:STEP`` gives the edges of the bands."""
@@ -103,6 +107,7 @@ def make_stacks(
         samples = chosen_samples(gathers.sampling, order.time)
         gathers.index(reporter, folder.drafts)
         maker = prepare(gathers, read_velocity(order.velocity, gathers) if order.velocity else None, samples)
+        gain_error, shift_error = maker.stated_errors(reporter)
         bins = gathers.bins.within(order.inlines, order.crosslines)
         writer = SegyWriter(gathers.sampling.part(samples), len(bins), bins.reach, gathers.in_feet)
         folder.require_space(len(names) * writer.file_bytes)
@@ -136,5 +141,5 @@ def make_stacks(
                 f"{len(empty)} of the {len(names)} stacks are empty, such as {empty[0]}. The data do not reach them."
             )
         fold = np.maximum(totals[0] / np.maximum(totals[1], 1), 0.01).round(2)
-        folder.write_text("stacks.csv", format_stacks_table(names, order.binning.layout(fold)))
+        folder.write_text("stacks.csv", format_stacks_table(names, order.binning.layout(fold, gain_error, shift_error)))
     return len(bins)

@@ -14,7 +14,7 @@ from azifrac.gathers.shares import band_coverage, offset_shares
 from azifrac.velocity import VelocityField, tangent_squared
 from odplugin.formats.segy.index import bin_keys, find_keys, split_keys
 from odplugin.gathers.index import Gathers
-from odplugin.gathers.making import Order, make_stacks
+from odplugin.gathers.making import Maker, Order, make_stacks
 from odplugin.reporting import Reporter
 from odplugin.volumes.bins import Tile
 from odplugin.volumes.workers import usable_cores
@@ -41,7 +41,7 @@ def migrate_gathers(order: Order, operator: Operator, reporter: Reporter) -> tup
     return bins, sum(counts)
 
 
-class _Migrating:
+class _Migrating(Maker):
     """The survey is cut into square cells of bins, just large enough to hold several offsets in each sector."""
 
     label = "Migrating"

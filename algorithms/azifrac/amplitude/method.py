@@ -107,8 +107,7 @@ class AmplitudeMethod(ABC):
         trend = samples.crop(trend) if model else fit
         evidence = sample_evidence(fit, trend) if evidence is None else evidence
         if doubt := self.options.doubt:
-            data = samples.data.reshape(-1, *samples.shape)
-            evidence = doubt.widen(evidence, doubt.variance(data, samples.core, pool))
+            evidence = doubt.widen(evidence, samples.data.reshape(-1, *samples.shape), samples.core, pool)
         return trend, fit, evidence
 
     def spans(self, samples: Samples, fit: Fit) -> Integers | None:

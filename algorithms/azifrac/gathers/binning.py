@@ -21,12 +21,14 @@ class Binning:
     def edges(self) -> Floats:
         return self.first + self.width * np.arange(self.bands + 1)
 
-    def layout(self, fold: Floats | float = 1.0) -> Layout:
+    def layout(self, fold: Floats | float = 1.0, gain_error: float = 0.0, shift_error: float = 0.0) -> Layout:
         """Every band of the first sector, then of the next."""
         azimuths, angles = np.arange(self.sectors) * 180 / self.sectors, self.edges[:-1] + self.width / 2
-        return Layout(
-            np.repeat(azimuths, self.bands), np.tile(angles, self.sectors), 180 / self.sectors, self.width, fold
+        places, widths = (
+            (np.repeat(azimuths, self.bands), np.tile(angles, self.sectors)),
+            (180 / self.sectors, self.width),
         )
+        return Layout(*places, *widths, fold, gain_error, shift_error)
 
     def sector(self, east: Floats, north: Floats) -> Integers:
         """The sector of each offset vector."""
