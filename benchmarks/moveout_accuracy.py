@@ -9,7 +9,7 @@ from accuracy import print_table
 from azifrac import Rock
 from azifrac.synthetic.traces import render_events
 from azifrac.synthetic.travel_times import Slab, corrected_times, stacking_velocities
-from odplugin.formats.velocity import format_velocity_table
+from odplugin.formats.velocities.table import format_velocity_table
 from scenarios import compute, grid_layout, noise, strike_miss
 
 #: Twelve azimuths by six angles to 30°.

@@ -8,10 +8,10 @@ from typer import Option
 from azifrac import InputError
 from odplugin.cli import options
 from odplugin.cli.console import ConsoleReporter, say
+from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.opendtect.survey.description import Survey
 from odplugin.volumes.computation import Request
-from odplugin.volumes.segy_set import Reading
 from odplugin.wording import counted
 
 

@@ -13,11 +13,11 @@ from odplugin.cli.console import ConsoleReporter, say
 from odplugin.cli.options import parse_ranges
 from odplugin.formats.atomic import write_atomically
 from odplugin.formats.numbers import parse_quantity
+from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.headers import parse_field, parse_fields
 from odplugin.gathers.geometry import AZIMUTH_UNITS, OPENDTECT_AZIMUTH, SENSES, Acquisition
 from odplugin.gathers.index import Gathers, gather_files
 from odplugin.gathers.making import Order, parse_binning, read_velocity
-from odplugin.volumes.segy_set import Reading
 from odplugin.wording import counted, quoted, suggestion
 
 Files = Annotated[list[Path], Argument(metavar="GATHERS", help="Pre-stack SEG-Y files, or a folder of them.")]

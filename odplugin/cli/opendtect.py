@@ -13,6 +13,7 @@ from odplugin.cli import options
 from odplugin.cli.console import ConsoleReporter, say, say_table
 from odplugin.formats.arguments import split_assignments
 from odplugin.formats.atomic import require_closed, write_atomically
+from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.stacks import format_stacks_table, read_stacks_table
 from odplugin.opendtect.setup import doctor as checks
@@ -24,7 +25,6 @@ from odplugin.opendtect.survey.description import Survey
 from odplugin.opendtect.survey.inputs import cube_name
 from odplugin.opendtect.survey.installation import find_installation
 from odplugin.opendtect.survey.storing import store_cubes
-from odplugin.volumes.segy_set import Reading
 from odplugin.wording import counted
 
 SurveyFolder = Annotated[

@@ -11,6 +11,7 @@ from odplugin.cli import gathers, options
 from odplugin.cli.console import ConsoleReporter, say, say_table
 from odplugin.cli.options import parse_ranges
 from odplugin.formats.arguments import split_assignments
+from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.stacks import read_stacks_table
@@ -19,7 +20,6 @@ from odplugin.opendtect.survey.run import run_from_cubes, run_into_survey
 from odplugin.volumes import run as runner
 from odplugin.volumes.computation import UNDEFINED, Request
 from odplugin.volumes.inspection import describe_segy, looks_like_gathers
-from odplugin.volumes.segy_set import Reading
 from odplugin.wording import counted
 
 

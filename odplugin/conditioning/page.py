@@ -18,12 +18,12 @@ from azifrac.missing import mark_missing
 from odplugin.conditioning.attribute import SQUARES
 from odplugin.engine.sample import sample_blocks
 from odplugin.formats.footprint import Footprint
+from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.segy.index import bin_keys
 from odplugin.maps.canvas import BLANK, Picture, as_png
 from odplugin.maps.page import Page
 from odplugin.reporting import Reporter
 from odplugin.volumes.computation import Computation
-from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.volumes.source import Source
 from odplugin.volumes.workers import in_threads
 

@@ -14,13 +14,19 @@ from azifrac.surfaces import Surface
 from azifrac.velocity import VelocityField
 from odplugin.contract import Setting
 from odplugin.formats.footprint import Footprint
-from odplugin.formats.horizon import SECONDS_BELOW, check_on_survey, read_horizon
+from odplugin.formats.horizons.reading import SECONDS_BELOW, check_on_survey, read_horizon
 from odplugin.formats.numbers import parse_quantity, unit_factor
 from odplugin.formats.rock import read_rock_file
-from odplugin.formats.velocity import FASTEST, SLOWEST, constant_velocity, read_velocity_table, unit_of_velocities
+from odplugin.formats.segy.file_set import Reading
+from odplugin.formats.velocities.table import (
+    FASTEST,
+    SLOWEST,
+    constant_velocity,
+    read_velocity_table,
+    unit_of_velocities,
+)
+from odplugin.formats.velocities.volume import VelocityVolume
 from odplugin.formats.wavelet import read_wavelet, ricker_wavelet
-from odplugin.volumes.segy_set import Reading
-from odplugin.volumes.velocity_volume import VelocityVolume
 from odplugin.wording import at_place, quoted
 
 #: The kinds of setting that may name a file, and what each accepts.

@@ -8,9 +8,9 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Booleans, Floats, Integers
 from odplugin.formats.numbers import FOOT
+from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.headers import TRACE_KIND, Field
 from odplugin.formats.segy.reader import SegyFile
-from odplugin.volumes.segy_set import Reading
 
 #: For each way of counting azimuth: the bearing of its zero, and its sense.
 SENSES = {

@@ -18,14 +18,14 @@ from azifrac import InputError
 from azifrac.arrays import Floats, Integers
 from azifrac.layout import MAX_STACKS
 from azifrac.missing import mark_missing
+from odplugin.formats.bins import Bins
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.numbers import FOOT
+from odplugin.formats.segy.file_set import SegySet
 from odplugin.formats.segy.index import bin_keys, split_keys
 from odplugin.formats.segy.writer import Sampling
 from odplugin.gathers.geometry import Acquisition, Geometry, Placed, check_angles, check_azimuths
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Bins
-from odplugin.volumes.segy_set import SegySet
 from odplugin.wording import counted
 
 #: One trace: its bin, its number counted through all the files, its midpoint, its offset vector in metres.

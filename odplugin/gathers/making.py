@@ -15,17 +15,17 @@ from azifrac.layout import MAX_STACKS
 from azifrac.velocity import VelocityField
 from odplugin.contract import Setting
 from odplugin.engine.setting_files import Surroundings, named_file, read_setting
+from odplugin.formats.bins import Tile
 from odplugin.formats.numbers import Range, parse_quantity
 from odplugin.formats.output_folder import OutputFolder
+from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.formats.stacks import format_stacks_table, stack_names
 from odplugin.gathers.geometry import Acquisition
 from odplugin.gathers.index import Gathers, gather_files
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Tile
 from odplugin.volumes.computation import UNDEFINED, chosen_samples
-from odplugin.volumes.segy_set import Reading
 from odplugin.volumes.workers import in_threads
 from odplugin.wording import quoted
 

@@ -12,11 +12,11 @@ from azifrac.arrays import Floats, Integers
 from azifrac.gathers.kirchhoff import Image, Migration, Traces
 from azifrac.gathers.shares import band_coverage, offset_shares
 from azifrac.velocity import VelocityField, tangent_squared
+from odplugin.formats.bins import Tile
 from odplugin.formats.segy.index import bin_keys, find_keys, split_keys
 from odplugin.gathers.index import Gathers
 from odplugin.gathers.making import Maker, Order, make_stacks
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Tile
 from odplugin.volumes.workers import usable_cores
 
 #: A band is missing where the offsets reach less than this share of it, and is scaled up where they reach more.

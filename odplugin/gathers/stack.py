@@ -13,10 +13,10 @@ from azifrac.gathers.conditioning import band_pass, correct_moveout, trim_static
 from azifrac.gathers.cycles import Leak, leak, spiral_phase
 from azifrac.gathers.stacking import Stacker, incidence_sin2
 from azifrac.velocity import VelocityField
+from odplugin.formats.bins import Tile
 from odplugin.gathers.index import Gathers, Records, offsets
 from odplugin.gathers.making import Order, make_stacks
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Tile
 
 _BLOCK_VALUES = 8_000_000
 _TILES_ALONG_OFFSET = 12

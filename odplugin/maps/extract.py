@@ -14,12 +14,12 @@ from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.averaging import over_interval, smoothed
 from azifrac.missing import UNDEFINED_FROM
 from azifrac.surfaces import Surface
+from odplugin.formats.bins import Bins, Tile
+from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.segy.index import split_keys
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Bins, Tile
 from odplugin.volumes.record import read_record
-from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.wording import quoted
 
 #: Bins count as fractured from this significance, and their strike as settled from this confidence.

@@ -10,7 +10,7 @@ import numpy as np
 
 from azifrac import InputError
 from odplugin.engine import registry
-from odplugin.formats.horizon_table import format_horizon
+from odplugin.formats.horizons.writing import format_horizon
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.index import bin_keys
 from odplugin.formats.wells import WellPath

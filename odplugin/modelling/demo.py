@@ -14,7 +14,7 @@ from azifrac.arrays import Floats
 from azifrac.axes import axis_difference
 from odplugin.conditioning.command import condition
 from odplugin.formats.atomic import require_closed
-from odplugin.formats.horizon import read_horizon
+from odplugin.formats.horizons.reading import read_horizon
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.wells import WellPath
 from odplugin.maps.extract import SIGNIFICANT, Extraction, Sheet, extract, open_results

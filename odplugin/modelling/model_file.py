@@ -12,7 +12,8 @@ from azifrac.grid import Grid
 from azifrac.layout import COLUMNS, MAX_STACKS
 from azifrac.synthetic.earth import Layer
 from azifrac.synthetic.shots import LandGeometry, Plane
-from odplugin.formats.horizon import SECONDS_BELOW
+from odplugin.formats.bins import Bins
+from odplugin.formats.horizons.reading import SECONDS_BELOW
 from odplugin.formats.numbers import Range
 from odplugin.formats.rock import ROCK_KEYS, read_rock
 from odplugin.formats.segy.index import bin_keys, split_keys
@@ -22,7 +23,6 @@ from odplugin.formats.wavelet import parse_ricker
 from odplugin.modelling.bed_file import BED_SECTIONS, BedEarth, read_beds
 from odplugin.modelling.values import FRACTURE_KEYS, control_points, fractured_layer, ordered, spread, whole
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Bins
 from odplugin.wording import at_place, quoted
 
 MOST_BINS, MOST_LAYERS, MOST_SAMPLES = 4_000_000, 50, 20_000

@@ -12,13 +12,13 @@ from azifrac.arrays import Floats, Integers
 from azifrac.reflectivity.linear import weakness_response
 from azifrac.rocks.fractures import HUDSON_LIMIT
 from azifrac.synthetic.travel_times import Slab, slabs_of, velocity_functions
-from odplugin.formats.horizon_table import format_horizon
+from odplugin.formats.horizons.writing import format_horizon
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.rock import format_rock_file
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.formats.stacks import format_stacks_table, stack_names
 from odplugin.formats.table import format_rows
-from odplugin.formats.velocity import format_velocity_table
+from odplugin.formats.velocities.table import format_velocity_table
 from odplugin.modelling.gathers import GatherWriter
 from odplugin.modelling.model_file import Model
 from odplugin.modelling.recording import recorder

@@ -6,9 +6,9 @@ from azifrac import InputError, Rock
 from azifrac.arrays import Floats
 from azifrac.axes import wrap_axis
 from azifrac.synthetic.earth import Layer
+from odplugin.formats.bins import Bins
 from odplugin.formats.numbers import Range, parse_quantity
 from odplugin.formats.toml import Section
-from odplugin.volumes.bins import Bins
 from odplugin.wording import at_place
 
 FRACTURE_KEYS = ("crack_density", "strike", "fluid", "aspect_ratio")

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from azifrac import InputError, Layout
+from odplugin.formats.segy.file_set import SegySet
 from odplugin.reporting import Reporter
 from odplugin.version import VERSION
 from odplugin.volumes.computation import Computation, Request
 from odplugin.volumes.journal import Done
-from odplugin.volumes.segy_set import SegySet
 from odplugin.wording import quoted
 
 #: The most blocks in one task, and the most tasks that wait at the scheduler.

@@ -14,12 +14,12 @@ from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
 from odplugin.engine.setting_files import Surroundings
 from odplugin.engine.tiling import tile_shape
+from odplugin.formats.bins import Tile
 from odplugin.formats.numbers import Range
+from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.writer import Sampling, SegyWriter
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Tile
 from odplugin.volumes.journal import Done
-from odplugin.volumes.segy_set import Reading
 from odplugin.volumes.source import Source, first_pass
 
 UNDEFINED = 1e30

@@ -6,14 +6,14 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.missing import mark_missing
+from odplugin.formats.bins import Bins
 from odplugin.formats.segy import guess
+from odplugin.formats.segy.file_set import says_depth
 from odplugin.formats.segy.headers import Field
 from odplugin.formats.segy.index import index_volume
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.segy.writer import Sampling
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Bins
-from odplugin.volumes.segy_set import says_depth
 from odplugin.wording import counted
 
 

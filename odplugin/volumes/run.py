@@ -15,13 +15,13 @@ from odplugin.engine.prepared import choose_outputs
 from odplugin.engine.setting_files import named_file
 from odplugin.engine.settings import describe_settings
 from odplugin.formats.output_folder import OutputFolder, require_idle, stamp
+from odplugin.formats.segy.file_set import SegySet
 from odplugin.formats.stacks import StacksTable, read_stacks_table
 from odplugin.reporting import Reporter
 from odplugin.volumes import cluster
 from odplugin.volumes.computation import Computation, Request
 from odplugin.volumes.journal import Done, Journal
 from odplugin.volumes.record import RECORD, format_record, read_record
-from odplugin.volumes.segy_set import SegySet
 from odplugin.volumes.source import Source
 from odplugin.volumes.workers import in_threads
 from odplugin.wording import counted

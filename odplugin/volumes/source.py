@@ -6,11 +6,11 @@ from typing import Protocol, Self
 
 from azifrac.arrays import Floats, Integers
 from odplugin.engine.prepared import Prepared
+from odplugin.formats.bins import Bins
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.segy.index import bin_keys
 from odplugin.formats.segy.writer import Sampling
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Bins
 
 
 class Source(Protocol):

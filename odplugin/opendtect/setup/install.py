@@ -13,6 +13,7 @@ from urllib.parse import quote
 
 from azifrac import InputError
 from odplugin.engine.setting_files import Surroundings
+from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.stacks import StacksTable
 from odplugin.opendtect.pipe import panel
 from odplugin.opendtect.setup import jobs, launching, paths
@@ -38,7 +39,6 @@ from odplugin.opendtect.survey.inputs import cube_name, footprint_of, match_inpu
 from odplugin.opendtect.survey.installation import find_installation
 from odplugin.opendtect.survey.text_files import is_ours
 from odplugin.reporting import Reporter
-from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.volumes.source import Source
 from odplugin.wording import listed, quoted
 

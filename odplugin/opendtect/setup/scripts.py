@@ -21,7 +21,8 @@ from odplugin.engine.prepared import Prepared
 from odplugin.engine.setting_files import Surroundings
 from odplugin.engine.settings import describe_settings, parse_setting
 from odplugin.formats.footprint import Footprint
-from odplugin.formats.horizon import NeedsGridError
+from odplugin.formats.horizons.reading import NeedsGridError
+from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.stacks import StacksTable
 from odplugin.formats.versions import FORMATS
 from odplugin.opendtect.pipe import launcher, panel
@@ -29,7 +30,6 @@ from odplugin.opendtect.setup.help_page import SIGNATURE, format_help
 from odplugin.opendtect.setup.paths import require_host_path
 from odplugin.opendtect.survey.changes import Changes
 from odplugin.reporting import Reporter
-from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.volumes.source import Source, first_pass
 from odplugin.wording import quoted, suggestion
 

@@ -13,6 +13,7 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats, Integers
 from azifrac.surfaces import Surface
+from odplugin.formats.bins import Bins
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.output_folder import stamp
 from odplugin.formats.segy.index import bin_keys, split_keys
@@ -21,7 +22,6 @@ from odplugin.opendtect.survey.binding import Binding, read_named_horizon
 from odplugin.opendtect.survey.description import Cube, Survey
 from odplugin.opendtect.survey.inputs import footprint_of, match_inputs
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Bins
 from odplugin.wording import quoted
 
 _PURPOSE = "Reading a survey's cubes"

@@ -10,6 +10,7 @@ from typing import Any
 from odplugin.engine.prepared import choose_outputs
 from odplugin.formats.atomic import write_atomically
 from odplugin.formats.locks import lock, unlock
+from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.stacks import read_stacks_table
 from odplugin.opendtect.survey.changes import OWN_FOLDER
 from odplugin.opendtect.survey.cubes import CubeSet
@@ -19,7 +20,6 @@ from odplugin.reporting import Reporter
 from odplugin.volumes.computation import UNDEFINED, Request
 from odplugin.volumes.record import RECORD
 from odplugin.volumes.run import ALONE, Companions, run
-from odplugin.volumes.segy_set import Reading
 from odplugin.wording import quoted
 
 

@@ -19,6 +19,7 @@ import numpy as np
 from azifrac import InputError
 from azifrac.missing import UNDEFINED_FROM
 from odplugin.formats.atomic import require_closed
+from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.segy.index import split_keys
 from odplugin.opendtect.survey import colours
 from odplugin.opendtect.survey.binding import Binding
@@ -26,7 +27,6 @@ from odplugin.opendtect.survey.catalogue import Catalogue
 from odplugin.opendtect.survey.changes import OWN_FOLDER, Changes, survey_lock
 from odplugin.opendtect.survey.description import CUBE_KIND, Survey
 from odplugin.reporting import Reporter
-from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.volumes.workers import in_threads
 from odplugin.wording import quoted
 

@@ -9,6 +9,7 @@ import pytest
 from azifrac import InputError
 from odplugin.formats.arguments import parse_range
 from odplugin.formats.rock import format_rock_file, read_rock_file
+from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.stacks import read_stacks_table
@@ -17,7 +18,6 @@ from odplugin.modelling.model_file import read_model
 from odplugin.opendtect.pipe.protocol import decode_parameters
 from odplugin.reporting import Reporter
 from odplugin.volumes.inspection import describe_segy
-from odplugin.volumes.segy_set import Reading, SegySet
 from scenarios import ROCKS
 from support import DATA
 

@@ -11,8 +11,8 @@ import pytest
 from azifrac import InputError
 from azifrac.grid import Grid
 from odplugin.formats.footprint import Footprint
-from odplugin.formats.horizon import NeedsGridError, read_horizon
-from odplugin.formats.horizon_table import format_horizon
+from odplugin.formats.horizons.reading import NeedsGridError, read_horizon
+from odplugin.formats.horizons.writing import format_horizon
 from support import shared
 
 GRID = Grid.oriented((100, 200), (620_000.3, 6_080_000.7), (25, 12.5), 20)

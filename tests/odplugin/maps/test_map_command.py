@@ -11,7 +11,7 @@ from azifrac import InputError
 from azifrac.grid import Grid
 from azifrac.surfaces import Surface
 from map_speed import write_result
-from odplugin.formats.horizon import read_horizon
+from odplugin.formats.horizons.reading import read_horizon
 from odplugin.formats.wells import read_wells
 from odplugin.maps import details, report
 from odplugin.maps.extract import Extraction, extract, open_results

@@ -10,10 +10,10 @@ from azifrac.surfaces import bracket
 from azifrac.velocity import VelocityFunctions
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.numbers import FOOT
+from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.segy.index import bin_keys, split_keys
-from odplugin.formats.velocity import FEET_FROM, check_velocity, unit_of_velocities
+from odplugin.formats.velocities.table import FEET_FROM, check_velocity, unit_of_velocities
 from odplugin.reporting import Reporter
-from odplugin.volumes.segy_set import Reading, SegySet
 from odplugin.wording import at_place
 
 

@@ -8,7 +8,7 @@ from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.surfaces import MOST_NODES, Surface
 from odplugin.formats.footprint import Footprint
-from odplugin.formats.horizon_text import read_horizon_text
+from odplugin.formats.horizons.columns import read_horizon_text
 from odplugin.wording import listed, quoted
 
 #: No reflection is this shallow in ms, nor this deep in s.

@@ -11,6 +11,7 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.arrays import Floats, Integers
+from odplugin.formats.bins import Bins
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.output_folder import stamp
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, Fields
@@ -18,7 +19,6 @@ from odplugin.formats.segy.index import TraceIndex, find_keys, index_volume
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.segy.writer import DEPTH_MARK, Sampling
 from odplugin.reporting import Reporter
-from odplugin.volumes.bins import Bins
 
 # SEG-Y has no flag for depth, but our own text headers and OpendTect's say so.
 _DEPTH = re.compile(rf"{DEPTH_MARK}|\bZ \((m|ft)\):")

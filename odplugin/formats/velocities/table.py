@@ -7,7 +7,7 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.velocity import VelocityFunctions
-from odplugin.formats.horizon import SECONDS_BELOW
+from odplugin.formats.horizons.reading import SECONDS_BELOW
 from odplugin.formats.numbers import FOOT
 from odplugin.formats.table import Column, Table, format_rows
 from odplugin.formats.versions import FORMATS, check_format

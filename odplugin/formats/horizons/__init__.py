@@ -1,0 +1,1 @@
+"""Horizons as points and as grids."""

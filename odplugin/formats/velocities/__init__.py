@@ -1,0 +1,1 @@
+"""Velocities as numbers, tables, picks and volumes."""
