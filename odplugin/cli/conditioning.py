@@ -10,6 +10,7 @@ from odplugin.cli import options
 from odplugin.cli.console import ConsoleReporter, say
 from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.headers import parse_fields
+from odplugin.formats.stacks import TABLE
 from odplugin.opendtect.survey.description import Survey
 from odplugin.volumes.computation import Request
 from odplugin.wording import counted
@@ -37,5 +38,5 @@ def condition(
     reading = Reading(parse_fields(header or []), sample_step)
     request = Request("condition", stacks, out, {"top": top}, reading=reading, workers=workers, overwrite=overwrite)
     record = command.condition(request, Survey(survey) if survey else None, name, ConsoleReporter())
-    say(f"Wrote {counted(len(record['outputs']), 'cube' if survey else 'stack')}, listed in {out / command.TABLE}")
+    say(f"Wrote {counted(len(record['outputs']), 'cube' if survey else 'stack')}, listed in {out / TABLE}")
     say(f"Open {out / page.PAGE}")

@@ -1,7 +1,9 @@
 """The commands that make sector stacks from gathers."""
 
 import io
+import re
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -15,24 +17,30 @@ from odplugin.formats.atomic import write_atomically
 from odplugin.formats.numbers import parse_quantity
 from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.headers import parse_field, parse_fields
+from odplugin.formats.stacks import TABLE
+from odplugin.gathers import geometry
 from odplugin.gathers.geometry import AZIMUTH_UNITS, OPENDTECT_AZIMUTH, SENSES, Acquisition
 from odplugin.gathers.index import Gathers, gather_files
 from odplugin.gathers.making import Order, parse_binning, read_velocity
+from odplugin.volumes.computation import Request
 from odplugin.wording import counted, quoted, suggestion
 
 Files = Annotated[list[Path], Argument(metavar="GATHERS", help="Pre-stack SEG-Y files, or a folder of them.")]
-Sectors = Annotated[int, Option(metavar="N", help="The number of azimuth sectors; the first is centred on north.")]
-Angles = Annotated[str, Option(metavar="A:B:STEP", help="The edges of the angle bands, in degrees.")]
-Velocity = Annotated[str | None, Option(metavar="V", help="RMS velocity: a number in m/s, a table or a SEG-Y volume.")]
+_SECTORS = Option(metavar="N", help="The number of azimuth sectors; the first is centred on north.")
+_ANGLES = Option(metavar="A:B:STEP", help="The edges of the angle bands, in degrees.")
+Velocity = Annotated[str | None, Option(metavar="V", help="RMS velocity: a number in m/s, a table, picks or SEG-Y.")]
 Ray = Annotated[Literal["curved", "straight"], Option(help="How offsets become angles.")]
 Time = Annotated[str | None, Option(metavar="A:B", help="Only these times in ms.")]
 AzimuthHeader = Annotated[
     str | None,
     Option(
-        metavar="BYTE[:WIDTH[:SCALE]],UNIT,SENSE",
-        help=f"Take azimuths from a header, in {', '.join(AZIMUTH_UNITS)}, counted {', '.join(SENSES)}; "
-        "or the word opendtect for gathers that it exported.",
+        metavar="BYTE[:WIDTH[:SCALE]],UNIT,SENSE[,ADD]",
+        help=f"Take azimuths from a header, in {', '.join(AZIMUTH_UNITS)}, counted {', '.join(SENSES)}, "
+        "plus ADD degrees; or the word opendtect for gathers that it exported.",
     ),
+]
+Azimuths = Annotated[
+    str | None, Option(metavar="A,B,C", help="With one file for each sector: the azimuth of each, in the files' order.")
 ]
 Units = Annotated[Literal["m", "ft"] | None, Option(help="Of coordinates and offsets, if the file header is wrong.")]
 Offsets = Annotated[Literal["coordinates", "header"] | None, Option(help="Which to believe where they disagree.")]
@@ -49,30 +57,49 @@ def acquisition(
     offsets: str | None,
     bin_size: float | None,
     angle: str | None = None,
+    azimuths: str | None = None,
 ) -> Acquisition:
-    words = [word.strip().lower() for word in (azimuth or "").split(",")]
-    place = OPENDTECT_AZIMUTH if words == ["opendtect"] else None
-    if azimuth and not place:
-        if len(words) != 3:
-            raise InputError(
-                f"--azimuth-header {quoted(azimuth)} must give the unit and the sense too, since a wrong guess turns "
-                "every strike. Write for example 233,degrees,north-clockwise."
-            )
-        for word, known in zip(words[1:], (list(AZIMUTH_UNITS), list(SENSES)), strict=True):
-            if word not in known:
-                raise InputError(f"--azimuth-header holds {quoted(word)}. {suggestion(word, known)}")
-        place = (parse_field(words[0], "--azimuth-header"), words[1], words[2])
-    reading = Reading(parse_fields(header or []), sample_step)
     return Acquisition(
-        reading, place, parse_field(angle, "--angle-header") if angle else None, units, offsets, bin_size
+        Reading(parse_fields(header or []), sample_step),
+        _azimuth_header(azimuth) if azimuth else None,
+        parse_field(angle, "--angle-header") if angle else None,
+        units,
+        offsets,
+        bin_size,
+        tuple(_degrees(word, "--azimuths") for word in re.split(r"[,; ]+", azimuths.strip(" ,;"))) if azimuths else (),
     )
 
 
+def _azimuth_header(text: str) -> geometry.AzimuthHeader:
+    words = [word.strip().lower() for word in text.split(",")]
+    if words == ["opendtect"]:
+        return OPENDTECT_AZIMUTH
+    if len(words) not in (3, 4):
+        raise InputError(
+            f"--azimuth-header {quoted(text)} must give the unit and the sense too, since a wrong guess turns "
+            "every strike. Write for example 233,degrees,north-clockwise."
+        )
+    for word, known in zip(words[1:3], (list(AZIMUTH_UNITS), list(SENSES)), strict=True):
+        if word not in known:
+            raise InputError(f"--azimuth-header holds {quoted(word)}. {suggestion(word, known)}")
+    turn = _degrees(words[3], "--azimuth-header") if words[3:] else 0.0
+    return geometry.AzimuthHeader(parse_field(words[0], "--azimuth-header"), words[1], SENSES[words[2]], turn)
+
+
+def _degrees(word: str, flag: str) -> float:
+    if (value := parse_quantity(word, "degrees")) is None or abs(value) > 360:
+        raise InputError(f"{flag} holds {quoted(word)}. Give degrees from -360 to 360.")
+    return value
+
+
 def stack(
-    gathers: Files,
-    sectors: Sectors,
-    angles: Angles,
+    gathers: Annotated[
+        list[Path],
+        Argument(metavar="GATHERS", help="Pre-stack SEG-Y files, a folder of them, or a table of offset stacks."),
+    ],
     out: options.Out,
+    sectors: Annotated[int | None, _SECTORS] = None,
+    angles: Annotated[str | None, _ANGLES] = None,
     velocity: Velocity = None,
     ray: Ray = "curved",
     nmo_applied: Annotated[bool, Option("--nmo-applied", help="The gathers are already flat.")] = False,
@@ -85,6 +112,7 @@ def stack(
     crosslines: options.Crosslines = None,
     header: options.Headers = None,
     azimuth_header: AzimuthHeader = None,
+    azimuths: Azimuths = None,
     angle_header: Annotated[
         str | None, Option(metavar="BYTE[:WIDTH[:SCALE]]", help="Take angles from a header; the gathers are then flat.")
     ] = None,
@@ -95,21 +123,41 @@ def stack(
     workers: options.Workers = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Make sector and angle stacks, and their table, from gathers in any order."""
+    """Make sector and angle stacks, and their table, from gathers in any order or from stacks by offset."""
+    from odplugin.gathers.offset_stacks import stack_by_angle
     from odplugin.gathers.stack import Conditioning, stack_gathers
 
-    given = acquisition(header, sample_step, azimuth_header, units, offsets, bin_size, angle_header)
+    given = acquisition(header, sample_step, azimuth_header, units, offsets, bin_size, angle_header, azimuths)
     ranges = parse_ranges(time, inlines, crosslines)
-    order = Order(gathers, out, parse_binning(sectors, angles), velocity, ray, given, *ranges, workers, overwrite)
+    if len(gathers) == 1 and gathers[0].is_file() and gathers[0].suffix.lower() in (".csv", ".tsv", ".txt"):
+        if velocity is None:
+            raise InputError("Give --velocity, which turns the stacks' offsets into angles.")
+        reporter, settings = ConsoleReporter(), {"velocity": velocity}
+        if sectors or angles:
+            reporter.note("Stacks by offset keep their own sectors and ranges, so --sectors and --angles are not used.")
+        request = Request(
+            "stack", gathers[0], out, settings, None, *ranges, given.reading, workers=workers, overwrite=overwrite
+        )
+        record = stack_by_angle(request, ray, reporter)
+        _tell(len(record["outputs"]), record["traces"], out)
+        return
+    if sectors is None or angles is None:
+        raise InputError(
+            "Give --sectors and --angles, as in --sectors 6 --angles 5:35:10. azifrac inspect suggests them."
+        )
+    binning, directions = parse_binning(sectors, angles), tuple(sorted({each % 180 for each in given.azimuths}))
+    if len(directions) == sectors:
+        binning = replace(binning, directions=directions)
+    order = Order(gathers, out, binning, velocity, ray, given, *ranges, workers, overwrite)
     conditioning = Conditioning(nmo_applied, stretch_mute, _corners(band) if band else None, supergather, trim)
-    _tell(order, stack_gathers(order, conditioning, ConsoleReporter()))
+    _tell(len(order.binning.layout()), stack_gathers(order, conditioning, ConsoleReporter()), out)
 
 
 def migrate(
     gathers: Files,
-    velocity: Annotated[str, Option(metavar="V", help="RMS velocity: a number in m/s, a table or a SEG-Y volume.")],
-    sectors: Sectors,
-    angles: Angles,
+    velocity: Annotated[str, Option(metavar="V", help="RMS velocity: a number in m/s, a table, picks or SEG-Y.")],
+    sectors: Annotated[int, _SECTORS],
+    angles: Annotated[str, _ANGLES],
     out: options.Out,
     ray: Ray = "curved",
     aperture: Annotated[float, Option(metavar="METRES", min=50, max=20_000, help="How far energy may move.")] = 3000,
@@ -133,7 +181,8 @@ def migrate(
     given = acquisition(header, sample_step, azimuth_header, units, offsets, bin_size)
     ranges = parse_ranges(time, inlines, crosslines)
     order = Order(gathers, out, parse_binning(sectors, angles), velocity, ray, given, *ranges, workers, overwrite)
-    _tell(order, migrate_gathers(order, Operator(aperture, max_dip, corrected), ConsoleReporter())[0])
+    bins, _ = migrate_gathers(order, Operator(aperture, max_dip, corrected), ConsoleReporter())
+    _tell(len(order.binning.layout()), bins, out)
 
 
 def inspect_gathers(file: Path, given: Acquisition, velocity: str | None, picture: Path, overwrite: bool) -> None:
@@ -143,12 +192,14 @@ def inspect_gathers(file: Path, given: Acquisition, velocity: str | None, pictur
     with ExitStack() as opened:
         try:
             gathers = opened.enter_context(Gathers(gather_files([file]), given))
-            gathers.index(ConsoleReporter())
+            gathers.index(reporter := ConsoleReporter())
         except InputError as error:
             say(f"Not a stack, and these gathers cannot be stacked as they are read now. {error}")
             return
         coverage = measure_coverage(gathers)
-        for line in describe_coverage(gathers, coverage, read_velocity(velocity, gathers) if velocity else None):
+        for line in describe_coverage(
+            gathers, coverage, read_velocity(velocity, gathers, reporter) if velocity else None
+        ):
             say(line)
         if picture.exists() and (not overwrite or picture.samefile(file)):
             say(f"{picture} exists, so the coverage is not drawn. Give another --out, or add --overwrite.")
@@ -166,6 +217,5 @@ def _corners(text: str) -> tuple[float, float, float, float]:
     return corners[0], corners[1], corners[2], corners[3]
 
 
-def _tell(order: Order, bins: int) -> None:
-    stacks = order.binning.sectors * order.binning.bands
-    say(f"Wrote {counted(stacks, 'stack')} of {counted(bins, 'bin')}, listed in {order.out / 'stacks.csv'}")
+def _tell(stacks: int, bins: int, out: Path) -> None:
+    say(f"Wrote {counted(stacks, 'stack')} of {counted(bins, 'bin')}, listed in {out / TABLE}")

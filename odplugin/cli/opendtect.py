@@ -91,7 +91,8 @@ def import_stacks(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Bring SEG-Y stacks into a survey as cubes named after their files, and write their table."""
-    listed, target = read_stacks_table(stacks), open_survey(survey)
+    reading, reporter = Reading(parse_fields(header or []), sample_step), ConsoleReporter()
+    listed, target = read_stacks_table(stacks, reading.fields), open_survey(survey)
     out = out or listed.path.with_name("cubes.csv")
     if out.resolve() == listed.path.resolve():
         raise InputError(f"{out} is the table of the files. Give --out another name for the table of the cubes.")
@@ -101,8 +102,9 @@ def import_stacks(
         raise InputError(
             f"{listed.path} lists files of the same name, and cubes are named after them. Rename the files."
         )
-    reading = Reading(parse_fields(header or []), sample_step)
-    store_cubes(target, dict(zip(names, listed.files(), strict=True)), reading, overwrite, ConsoleReporter())
+    for note in listed.notes:
+        reporter.note(note)
+    store_cubes(target, dict(zip(names, listed.files(), strict=True)), reading, overwrite, reporter)
     write_atomically(out, format_stacks_table(names, listed.layout, "cube"))
     say(f"Stored {counted(len(names), 'cube')} in {target.folder}, listed in {out}")
 

@@ -10,6 +10,7 @@ from azifrac.amplitude.priors import RockPair
 from odplugin.cli import options
 from odplugin.cli.console import ConsoleReporter, say
 from odplugin.formats.arguments import parse_range, split_assignments
+from odplugin.formats.las import Well, read_las
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.rock import format_rock_file, read_rock_file
 from odplugin.opendtect.survey.binding import read_named_well
@@ -49,8 +50,9 @@ def rock(
         above = parse_range(cap, "--cap") if cap else (top - min(base - top, USUAL_CAP), top)
         if above[0] < base and above[1] > top:
             raise InputError("--cap overlaps --reservoir. Give depths that end where the reservoir begins.")
-        well, reporter = _well_in(Survey(survey), source) if survey else logs.read_las(path), ConsoleReporter()
-        elastic = logs.elastic_logs(well, split_assignments(curve or [], "--curve"), vp_vs, reporter)
+        well, reporter = _well_in(Survey(survey), source) if survey else read_las(path), ConsoleReporter()
+        depths = (min(above[0], top), max(above[1], base))
+        elastic = logs.elastic_logs(well, split_assignments(curve or [], "--curve"), vp_vs, reporter, depths)
         inside = logs.average_rock(well, elastic, (top, base), "reservoir", reporter)
         rocks = RockPair(logs.average_rock(well, elastic, above, "cap", reporter), inside)
         remark = (
@@ -72,7 +74,7 @@ def rock(
         say(line)
 
 
-def _well_in(survey: Survey, name: str) -> logs.Well:
+def _well_in(survey: Survey, name: str) -> Well:
     curves = read_named_well(survey.folder, name)
     depth, unit = curves.pop("dah")
-    return logs.Well(f"the well {quoted(name)}", depth, unit, curves)
+    return Well(f"the well {quoted(name)}", depth, unit, curves)

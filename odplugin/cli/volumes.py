@@ -11,15 +11,17 @@ from odplugin.cli import gathers, options
 from odplugin.cli.console import ConsoleReporter, say, say_table
 from odplugin.cli.options import parse_ranges
 from odplugin.formats.arguments import split_assignments
+from odplugin.formats.horizons.grids import read_binary_grid
 from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.segy.reader import SegyFile
-from odplugin.formats.stacks import read_stacks_table
+from odplugin.formats.segy.structure import is_segy
+from odplugin.formats.text import check_readable
+from odplugin.inspection.segy import describe_segy, looks_like_gathers
 from odplugin.opendtect.survey.description import Survey
 from odplugin.opendtect.survey.run import run_from_cubes, run_into_survey
 from odplugin.volumes import run as runner
 from odplugin.volumes.computation import UNDEFINED, Request
-from odplugin.volumes.inspection import describe_segy, looks_like_gathers
 from odplugin.wording import counted
 
 
@@ -68,7 +70,7 @@ def run(
     reporter = ConsoleReporter()
     if survey and not out:
         record = run_into_survey(request, Survey(survey), name, reporter)
-    elif survey and read_stacks_table(stacks).lists_cubes:
+    elif survey and request.read_table().lists_cubes:
         record = run_from_cubes(request, Survey(survey), reporter)
     else:
         record = runner.run(request, reporter)
@@ -79,7 +81,7 @@ def run(
 
 
 def inspect(
-    file: Annotated[Path, Argument(metavar="FILE", help="A SEG-Y file, or a stacks table.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="Any file that azifrac reads, or a folder that it wrote.")],
     header: options.Headers = None,
     sample_step: options.SampleStep = None,
     velocity: gathers.Velocity = None,
@@ -90,9 +92,14 @@ def inspect(
     out: Annotated[Path | None, Option(metavar="PNG", help="For gathers, the picture of their coverage.")] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Show what a file holds and which header bytes look right; for gathers, their fold and coverage too."""
-    if file.is_dir() or file.suffix.lower() in (".csv", ".tsv", ".txt"):
-        _inspect_table(file)
+    """Show what a file is understood to be, which header bytes look right, and what gathers cover."""
+    if not file.is_dir():
+        check_readable(file)
+    if file.is_dir() or not is_segy(file) or read_binary_grid(file):
+        from odplugin.inspection.texts import describe_file
+
+        for part in describe_file(file, parse_fields(header or [])):
+            say(part) if isinstance(part, str) else say_table(part)
         return
     with SegyFile(file, parse_fields(header or []), sample_step) as segy:
         prestack = bool(azimuth_header) or looks_like_gathers(segy)
@@ -102,18 +109,3 @@ def inspect(
         given = gathers.acquisition(header, sample_step, azimuth_header, units, offsets, bin_size)
         say()
         gathers.inspect_gathers(file, given, velocity, out or Path(f"{file.stem}-coverage.png"), overwrite)
-
-
-def _inspect_table(path: Path) -> None:
-    table = read_stacks_table(path)
-    layout = table.layout
-    say(
-        f"{counted(len(layout), 'stack')} at {counted(layout.count_azimuths(), 'azimuth')} "
-        f"and {counted(layout.count_angles(), 'angle')}"
-    )
-    columns = (layout.azimuth, layout.angle, layout.azimuth_width, layout.angle_width, layout.fold)
-    rows = [
-        (f"{stack.name} {stack.component}".strip(), *(f"{value:g}" for value in values))
-        for stack, *values in zip(table.stacks, *columns, strict=True)
-    ]
-    say_table([("stack", "azimuth", "angle", "azimuth_width", "angle_width", "fold"), *rows])

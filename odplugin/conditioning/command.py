@@ -1,28 +1,26 @@
 """Runs the conditioning, and writes the stacks' table and the page beside the stacks or the cubes."""
 
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from azifrac import Layout
 from odplugin.conditioning import attribute
 from odplugin.conditioning.page import PAGE, write_page
 from odplugin.formats.output_folder import OutputFolder
-from odplugin.formats.stacks import format_stacks_table, read_stacks_table, stack_names
+from odplugin.formats.stacks import TABLE, format_stacks_table, stack_names
 from odplugin.opendtect.survey.description import Survey
 from odplugin.opendtect.survey.run import run_into_survey
 from odplugin.reporting import Reporter
 from odplugin.volumes.computation import Computation, Request
 from odplugin.volumes.run import Companions, run
 
-TABLE, USUAL_NAME = "stacks.csv", "conditioned"
+USUAL_NAME = "conditioned"
 
 
 def condition(request: Request, survey: Survey | None, name: str | None, reporter: Reporter) -> dict[str, Any]:
     """``request`` has the setting ``top``. With a ``survey`` the stacks become its cubes. Returns the run's record."""
-    table = read_stacks_table(request.stacks)
-    names, prefix, files = _distinct_names(table.layout), name or USUAL_NAME, dict[str, str]()
+    table = request.read_table()
+    names, prefix, files = stack_names(table.layout), name or USUAL_NAME, dict[str, str]()
     request = replace(request, plugin=attribute.plugin(names))
 
     def describe(computation: Computation) -> dict[str, str]:
@@ -39,9 +37,3 @@ def condition(request: Request, survey: Survey | None, name: str | None, reporte
         for file, text in files.items():
             folder.write_text(file, text)
     return record
-
-
-def _distinct_names(layout: Layout) -> list[str]:
-    names = stack_names(layout)
-    counts = Counter(names)
-    return [f"{name}_{at + 1}" if counts[name] > 1 else name for at, name in enumerate(names)]

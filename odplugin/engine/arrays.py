@@ -55,7 +55,7 @@ def compute(
 
     names = [outputs] if isinstance(outputs, str) else outputs
     times = (start, start + (samples - 1) * sample_step)
-    survey = Footprint([(0, inlines - 1), (0, crosslines - 1)], (1, 1), None, times)
+    survey = Footprint([(0, inlines - 1), (0, crosslines - 1)], (1, 1), None, times, depth)
     plugin, around = registry.load(attribute), Surroundings(survey=lambda: survey)
     prepared = Prepared(plugin, layout, settings or {}, sample_step, outputs=names, depth=depth, around=around)
     prepared.calibrate(survey, partial(read_bins, volume))

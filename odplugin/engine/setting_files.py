@@ -11,22 +11,16 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.surfaces import Surface
-from azifrac.velocity import VelocityField
 from odplugin.contract import Setting
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.horizons.reading import SECONDS_BELOW, check_on_survey, read_horizon
-from odplugin.formats.numbers import parse_quantity, unit_factor
+from odplugin.formats.numbers import parse_quantity
 from odplugin.formats.rock import read_rock_file
 from odplugin.formats.segy.file_set import Reading
-from odplugin.formats.velocities.table import (
-    FASTEST,
-    SLOWEST,
-    constant_velocity,
-    read_velocity_table,
-    unit_of_velocities,
-)
-from odplugin.formats.velocities.volume import VelocityVolume
+from odplugin.formats.velocities.reading import constant_velocity, read_velocity
+from odplugin.formats.velocities.units import FASTEST, SLOWEST, unit_of_velocities
 from odplugin.formats.wavelet import read_wavelet, ricker_wavelet
+from odplugin.reporting import Reporter
 from odplugin.wording import at_place, quoted
 
 #: The kinds of setting that may name a file, and what each accepts.
@@ -34,7 +28,7 @@ FILE_KINDS = {
     "file": "a file",
     "rock": "a rock file",
     "horizon": "a time in ms or a horizon file",
-    "velocity": "a number in m/s, a table or a SEG-Y volume",
+    "velocity": "a number in m/s, a table, picks or a SEG-Y volume",
     "wavelet": "ricker:30, or a text or SEG-Y file",
 }
 
@@ -50,6 +44,7 @@ class Surroundings:
     survey: Callable[[], Footprint | None] = lambda: None  # called only if needed, since it may scan the data
     reading: Reading = field(default_factory=Reading)
     named_horizon: Callable[[str], Surface] | None = None  # takes a horizon from an OpendTect survey
+    reporter: Reporter = field(default_factory=Reporter)  # is told how files were understood
 
 
 def named_file(setting: Setting, value: Any, folder: Path) -> tuple[Path, str] | None:
@@ -87,7 +82,7 @@ def read_setting(setting: Setting, value: Any, around: Surroundings) -> Any:
         if setting.kind == "horizon":
             return read_horizon(path, part, around.survey())
         if setting.kind == "velocity":
-            return _read_velocity(path, part, around)
+            return read_velocity(path, part, around.reading, around.survey, around.reporter)
         if setting.kind == "wavelet":
             return read_wavelet(path)
         return read_rock_file(path) if setting.kind == "rock" else path
@@ -123,14 +118,3 @@ def _given_horizon(times: Any, survey: Footprint | None) -> Surface:
             raise InputError(f"the times have shape {times.shape}. Give one for each bin of the data, {shape}.")
         surface = Surface("the array", np.atleast_2d(np.where(np.abs(times) < 1e29, times, np.nan)), (0, 0))
     return check_on_survey(surface, survey) if survey else surface
-
-
-def _read_velocity(path: Path, unit: str, around: Surroundings) -> VelocityField:
-    factor = unit_factor(unit, "m/s") if unit else None
-    if unit and not factor:
-        raise InputError(f"{path}#{unit}: after the # give the unit of the velocities, m/s or ft/s.")
-    with path.open("rb") as file:
-        head = file.read(3600)
-    if path.suffix.lower() in (".sgy", ".segy") or b"\x00" * 16 in head:
-        return VelocityVolume(path, around.reading, factor, around.survey())
-    return read_velocity_table(path, factor)

@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from azifrac import InputError
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.grid import Grid
 from odplugin.formats.numbers import Range
+
+
+class NeedsGridError(InputError):
+    """A file gives X and Y, and it is not known where the bins lie."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,7 @@ class Footprint:
     steps: tuple[int, int]
     grid: Grid | None
     times: Range
+    depth: bool = False
 
     def __str__(self) -> str:
         (first, last), (low, high) = self.extent
@@ -27,12 +33,13 @@ class Footprint:
     def as_plain(self) -> dict[str, Any]:
         """As JSON can hold it."""
         grid = self.grid and [self.grid.origin.tolist(), self.grid.axes.tolist()]
-        return {"extent": self.extent, "steps": self.steps, "grid": grid, "times": self.times}
+        return {"extent": self.extent, "steps": self.steps, "grid": grid, "times": self.times, "depth": self.depth}
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Footprint":
         grid = plain["grid"] and Grid(*map(np.array, plain["grid"]))
-        return cls([tuple(ends) for ends in plain["extent"]], tuple(plain["steps"]), grid, tuple(plain["times"]))
+        extent = [tuple(ends) for ends in plain["extent"]]
+        return cls(extent, tuple(plain["steps"]), grid, tuple(plain["times"]), plain.get("depth", False))
 
     def holds(self, inline: Floats | Integers, crossline: Floats | Integers) -> Booleans:
         (first, last), (low, high) = self.extent

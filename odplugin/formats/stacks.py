@@ -1,25 +1,40 @@
 """The stacks table: which file or cube holds which azimuth and angle."""
 
 import os
+import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from azifrac import InputError, Layout
+from azifrac.arrays import Floats
 from azifrac.layout import COLUMNS, MAX_STACKS, column_problem
+from odplugin.formats.segy.guess import line_bearings
+from odplugin.formats.segy.headers import DEFAULT_FIELDS, Fields
+from odplugin.formats.segy.reader import SegyFile
+from odplugin.formats.statements import Convention, stated_convention
 from odplugin.formats.table import Column, Row, Table, format_rows
 from odplugin.formats.text import LEGACY
 from odplugin.formats.versions import FORMATS, check_format
 from odplugin.wording import at_place, quoted
 
+#: The table that a folder of stacks holds.
+TABLE = "stacks.csv"
+
 _COLUMNS = (
     Column("file", ("filename", "path", "filepath", "segy")),
     Column("cube", ("cubename",)),
     Column("component"),
-    Column("azimuth", ("az", "azi", "azim"), "degrees", required=True),
-    Column("angle", ("incidence", "incidenceangle", "ang"), "degrees", required=True),
+    Column("azimuth", ("az", "azi", "azim"), "degrees", remarked=True),
+    Column("angle", ("incidence", "incidenceangle", "ang"), "degrees"),
+    Column("offset", ("meanoffset", "midoffset"), "m"),
+    Column("min_offset", ("offsetmin", "offsetfrom", "nearoffset"), "m"),
+    Column("max_offset", ("offsetmax", "offsetto", "faroffset"), "m"),
     Column("azimuth_width", ("sectorwidth",), "degrees"),
     Column("angle_width", (), "degrees"),
     Column("fold"),
@@ -45,6 +60,9 @@ class StacksTable:
     stacks: tuple[Stack, ...]
     layout: Layout
     lists_cubes: bool
+    convention: Convention = field(default_factory=Convention)  # of the file; the layout is from grid north
+    notes: tuple[str, ...] = ()
+    offsets: Floats | None = None  # [2, stack]: the ends of each range in m, if the stacks are by offset
 
     def files(self) -> list[Path]:
         """The file of each stack. Every one must exist."""
@@ -55,10 +73,18 @@ class StacksTable:
         return [_locate(self.path.parent, stack) for stack in self.stacks]
 
 
-def read_stacks_table(path: Path) -> StacksTable:
-    """Read a stacks table, or the ``stacks.csv`` of a folder. The files that it lists are not opened."""
-    if (path / "stacks.csv").is_file():
-        path = path / "stacks.csv"
+class OffsetStacksError(InputError):
+    """The table lists stacks by offset, which have no one angle."""
+
+
+def read_stacks_table(path: Path, fields: Fields = DEFAULT_FIELDS, by_offset: bool = False) -> StacksTable:
+    """Read a stacks table, or the ``stacks.csv`` of a folder.
+
+    The files that it lists are not opened, unless the azimuths count from a line of their grid. Stacks by offset are
+    refused unless ``by_offset``; their layout then has angle 0.
+    """
+    if (path / TABLE).is_file():
+        path = path / TABLE
     elif path.is_dir():
         raise InputError(f"{path} is a folder that holds no stacks.csv. Give the stacks table itself.")
     if path.suffix.lower() in (".sgy", ".segy"):
@@ -66,7 +92,13 @@ def read_stacks_table(path: Path) -> StacksTable:
             f"{path} is one stack. Give a table of all of them, with the columns file,azimuth,angle. "
             "If it holds gathers, azifrac stack makes the stacks and their table."
         )
-    table = Table(path, "a stacks table", _COLUMNS, most_rows=MAX_STACKS)
+    needed = (("azimuth",), ("angle", "offset", "max_offset"))
+    table = Table(path, "a stacks table", _COLUMNS, needed, MAX_STACKS, 4, example="file,azimuth,angle")
+    if "angle" not in table.positions and not by_offset:
+        raise OffsetStacksError(
+            f"{path} lists stacks by offset, and the attributes need stacks by angle. Make those first: "
+            f"azifrac stack {path} --velocity V --out DIR, with --time A:B around the reservoir."
+        )
     source = next((name for name in ("file", "cube") if name in table.positions), None)
     if source is None:
         raise InputError(f"{path} has no column named file or cube. Start it with: file,azimuth,angle")
@@ -79,8 +111,40 @@ def read_stacks_table(path: Path) -> StacksTable:
         if not row.text(source):
             raise InputError(f"{row.place}: the {source} is empty. Name it, or remove the row.")
         stacks.append(Stack(row.text(source), row.text("component"), row.place))
+    offsets = None if "angle" in table.positions else np.array([_offset_range(row) for row in table.rows]).T
     with at_place(path):
-        return StacksTable(path, tuple(stacks), Layout(*zip(*values, strict=True)), source == "cube")
+        convention, doubt = stated_convention(table.label("azimuth"), table.comments)
+        found = StacksTable(path, tuple(stacks), Layout(*zip(*values, strict=True)), source == "cube", convention)
+    return _from_grid_north(replace(found, offsets=offsets), fields, doubt)
+
+
+def _from_grid_north(table: StacksTable, fields: Fields, doubt: str) -> StacksTable:
+    if (convention := table.convention) == Convention():
+        return replace(table, notes=(f"{table.path}: {doubt}",) if doubt else ())
+    lines = {}
+    if convention.needs_grid and not table.lists_cubes:
+        with SegyFile(_locate(table.path.parent, table.stacks[0]), fields) as file:
+            lines = line_bearings(file)
+    with at_place(table.path):
+        bearing = convention.bearing(lines)
+    azimuth = (bearing + convention.sense * table.layout.azimuth).round(3) % 360
+    layout = Layout(*(azimuth if name == "azimuth" else getattr(table.layout, name) for name in COLUMNS))
+    note = f"{table.path} counts azimuth {convention}, which points to {bearing:g}°, so they are turned to grid north."
+    return replace(table, layout=layout, notes=(f"{note} {doubt}".strip(),))
+
+
+def _offset_range(row: Row) -> tuple[float, float]:
+    """From the columns of its ends, from a cell such as ``0-1000``, or from one offset."""
+    plausible, factor = (20, 50_000), row.table.factors.get("offset", 1.0)
+    if "max_offset" in row.table.positions:
+        low, high = row.number("min_offset", plausible), row.number("max_offset", plausible)
+    elif found := re.fullmatch(r"(\d{1,5}) *(?:[-–:]|to) *(\d{1,5})", row.text("offset")):
+        low, high = factor * float(found[1]), factor * float(found[2])
+    else:
+        low = high = row.number("offset", plausible)
+    if not 0 <= low <= high <= plausible[1] or not high:
+        raise InputError(f"{row.place}: its offsets are {low:g} to {high:g} m. Give a rising range up to 50,000 m.")
+    return low, high
 
 
 def format_stacks_table(
@@ -95,15 +159,19 @@ def format_stacks_table(
 
 
 def stack_names(layout: Layout) -> list[str]:
-    """A name for each stack, such as ``az030_ang12.5``."""
-    return [
+    """A name of its own for each stack, such as ``az030_ang12.5``."""
+    names = [
         f"az{int(azimuth):03d}{f'{azimuth % 1:.3g}'[1:]}_ang{int(angle):02d}{f'{angle % 1:.3g}'[1:]}"
         for azimuth, angle in zip((layout.azimuth % 360).round(2) % 360, layout.angle.round(2), strict=True)
     ]
+    counts = Counter(names)
+    return [f"{name}_{at + 1}" if counts[name] > 1 else name for at, name in enumerate(names)]
 
 
 def _layout_value(row: Row, name: str) -> float:
     default = 0.0 if name.endswith(("_width", "_error")) else None
+    if name.startswith("angle") and "angle" not in row.table.positions:
+        return 0.0
     if name == "fold" and all(other.is_blank(name) for other in row.table.rows):
         default = 1.0
     value = row.number(name, COLUMNS[name][:2], default)

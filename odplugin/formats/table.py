@@ -4,13 +4,15 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from azifrac import InputError
 from odplugin.formats.numbers import Range, parse_quantity, unit_factor
+from odplugin.formats.petrel import with_header_row
 from odplugin.formats.text import read_text
 from odplugin.wording import at_place, listed, quoted
 
@@ -21,29 +23,44 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _COMMENT = re.compile(r" *#([ #]|$)")
 # Numbers whose mark cannot be a thousands separator.
 _DECIMAL = re.compile(r"[+-]?(?![1-9]\d{0,2}[.,]\d{3}$)\d+([.,])\d+")
+_UNAMBIGUOUS = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,20}))?")
+_REMARK = re.compile(r"\b(?:from|a?c?cw|\w*clockwise|relative|wrt|inline|crossline|north|east|interval|average|rms)\b")
+_BRACKET = re.compile(r"\s*([(\[][^()\[\]]{0,80}[)\]])")
+_FREE_TEXT = re.compile(r"(?i)comments?|notes?|remarks?|description")
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column that a table may have: its name, other names for it, and the unit that we want."""
+    """A column that a table may have: its name, other names for it, and the unit that we want.
+
+    The label of a ``remarked`` one may say more than a unit, as in ``Azimuth (deg CCW from east)``.
+    """
 
     name: str
     aliases: tuple[str, ...] = ()
     unit: str = ""
-    required: bool = False
+    remarked: bool = False
 
 
-@dataclass(frozen=True)
+class NoHeaderError(InputError):
+    """The file is not this kind of table."""
+
+
+@dataclass(frozen=True, slots=True)
 class Row:
-    """The cells of one row, by column name."""
+    """``all`` the cells of one row."""
 
-    place: str
-    cells: Mapping[str, str]
+    line: int
+    all: Sequence[str]
     table: "Table"
+
+    @property
+    def place(self) -> str:
+        return f"{self.table.path}, line {self.line}"
 
     def text(self, name: str) -> str:
         """A cell's text; empty if the table has no such column."""
-        cell = self.cells.get(name, "")
+        cell = self.all[self.table.positions[name]] if name in self.table.positions else ""
         return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
     def is_blank(self, name: str) -> bool:
@@ -54,6 +71,8 @@ class Row:
         if default is not None and self.is_blank(name):
             return default
         unit, factor = self.table.columns[name].unit, self.table.factors.get(name, 1.0)
+        if _UNAMBIGUOUS.fullmatch(self.text(name)):
+            return float(self.text(name)) * factor
         with at_place(self.place):
             number = parse_quantity(self.text(name), unit, plausible, factor, self.table.doubt_point)
             if number is None:
@@ -68,63 +87,82 @@ class Table:
     The cells may be parted by commas, semicolons, tabs, bars or spaces. Titles may stand above the
     header, and empty rows and ``#`` comments anywhere. Column names are matched whatever their case,
     and may carry a unit, as in ``Angle (deg)``. Other columns are ignored.
+
+    ``needed`` are groups of columns, and the header must have one of each group.
     """
 
-    def __init__(self, path: Path, what: str, columns: Sequence[Column], most_rows: int = 100_000) -> None:
+    def __init__(
+        self,
+        path: Path,
+        what: str,
+        columns: Sequence[Column],
+        needed: Sequence[Sequence[str]],
+        most_rows: int = 100_000,
+        megabytes: int = 20,
+        example: str = "",
+    ) -> None:
         self.path, self.columns = path, {column.name: column for column in columns}
         #: For the columns whose header names a unit, the factor that converts it to ours.
         self.factors: dict[str, float] = {}
-        lines = read_text(path, what).split("\n")
-        first, separator, header = self._find_header(lines, what)
-        self.positions = self._read_header(header, first + 1)
+        lines = read_text(path, what, megabytes).split("\n")
+        lines = (listed_columns := with_header_row(lines)) or lines
+        first, separator, self.header = self._find_header(lines, needed, f"{what} with a line like: ", example)
+        #: The lines above the header.
+        self.comments = [line.strip() for line in lines[:first] if line.strip()]
+        self.positions = self._read_header(first + 1)
         self.rows: list[Row] = []
+        width, lowered = len(self.header), [cell.lower() for cell in self.header]
         for number, cells in self._records(lines, first + 1, separator):
-            if [cell.lower() for cell in cells] == [cell.lower() for cell in header]:
+            if cells[0].lower() == lowered[0] and [cell.lower() for cell in cells] == lowered:
                 continue
             if cells[0].startswith("#") and (len(cells) < len(self.positions) or _COMMENT.match(cells[0])):
                 continue
-            place = f"{path}, line {number}"
-            if len(cells) > len(header):
-                raise InputError(
-                    f"{place} has {len(cells)} cells under a header of {len(header)}. "
-                    "Put quotes around names that hold the separator, and use a decimal point."
-                )
-            cells += [""] * (len(header) - len(cells))
-            self.rows.append(Row(place, {name: cells[at] for name, at in self.positions.items()}, self))
+            # Petrel's latitudes and dates hold spaces, but come after the columns that place a well.
+            self._check_width(number, cells[:width] if listed_columns else cells, separator)
+            self.rows.append(Row(number, cells + [""] * (width - len(cells)), self))
             if len(self.rows) > most_rows:
                 raise InputError(f"{path} has over {most_rows:,} rows, the most that {what} may have.")
         if not self.rows:
             raise InputError(f"{path} has a header and no rows. Add a row for each entry.")
-        marks = {found[1] for row in self.rows for cell in row.cells.values() if (found := _DECIMAL.fullmatch(cell))}
+        cells = [row.all[at] for row in self.rows[:5000] for at in self.positions.values()]
+        marks = {found[1] for cell in cells if (found := _DECIMAL.fullmatch(cell))}
         #: Whether the table may come from a locale in which 1.200 is twelve hundred.
         self.doubt_point = "." not in marks and ("," in marks or separator == ";")
 
-    def _find_header(self, lines: list[str], what: str) -> tuple[int, str, list[str]]:
-        required = [column.name for column in self.columns.values() if column.required]
+    def label(self, name: str) -> str:
+        """A column's header, as it is written."""
+        return self.header[self.positions[name]]
+
+    def _check_width(self, line: int, cells: list[str], separator: str) -> None:
+        held = f"{self.path}, line {line} has {len(cells)} cells under a header of {len(self.header)}."
+        if len(cells) > len(self.header):
+            raise InputError(f"{held} Put quotes around names that hold the separator, and use a decimal point.")
+        if separator == " " and not all(map(_FREE_TEXT.fullmatch, self.header[len(cells) :])):
+            raise InputError(f"{held} Spaces cannot show which is empty: write - in it, or part the cells by commas.")
+
+    def _find_header(
+        self, lines: list[str], needed: Sequence[Sequence[str]], mend: str, example: str
+    ) -> tuple[int, str, list[str]]:
         best: set[str] = set()
-        filled = [(index, line) for index, line in enumerate(lines) if line.strip()]
-        for index, line in filled[:_HEADER_WITHIN]:
+        for index, line in islice(((at, line) for at, line in enumerate(lines) if line.strip()), _HEADER_WITHIN):
             for separator in _SEPARATORS:
-                text = re.sub(r"\s+(?=[(\[])", "", line) if separator == " " else line
+                text = _BRACKET.sub(lambda found: found[1].replace(" ", "\u2009"), line) if separator == " " else line
                 try:
-                    cells = _trim(next(_reader([text.lstrip("# ")], separator), []))
+                    cells = _trim(next(_reader([text[:20_000].lstrip("# ")], separator), []))
                 except csv.Error:
                     continue
+                cells = [cell.replace("\u2009", " ") for cell in cells]
                 found = {match[0] for cell in cells if (match := self._match(cell))}
-                if found.issuperset(required):
-                    # A sentence in a title can hold the same words; a header holds little else.
-                    if separator != " " or len(found) > len(cells) / 2:
+                if all(found.intersection(group) for group in needed):
+                    if separator != " " or len(found) > len(cells) / 2 or _heads(cells, lines[index + 1 : index + 9]):
                         return index, separator, cells
                 elif len(found) > len(best):
                     best = found
-        absent = [name for name in required if name not in best]
-        raise InputError(
+        absent = [group[0] for group in needed if not best.intersection(group)]
+        raise NoHeaderError(
             f"{self.path} has no header row with the column{'s' * (len(absent) > 1)} {listed(absent)}. "
-            f"Start {what} with a line like: {','.join(self._example())}"
+            f"Start {mend}{example or ','.join(group[0] for group in needed)}"
         )
-
-    def _example(self) -> list[str]:
-        return [name for at, (name, column) in enumerate(self.columns.items()) if column.required or at == 0]
 
     def _match(self, cell: str) -> tuple[str, str] | None:
         """The column that a header cell names, and the unit that it gives."""
@@ -139,26 +177,28 @@ class Table:
             key = re.sub(r"[\W_]+", "", words)
             for column in self.columns.values():
                 named = key in (name.replace("_", "") for name in (column.name, *column.aliases))
-                if named and (bracket or unit_factor(unit.replace("_", "/"), column.unit)):
-                    return column.name, unit.replace("_", "/")
+                remark = column.remarked and _REMARK.search(unit.replace("_", " "))
+                if named and (bracket or remark or unit_factor(unit.replace("_", "/"), column.unit)):
+                    return column.name, unit.replace("_", " " if remark else "/")
         return None
 
-    def _read_header(self, header: list[str], line: int) -> dict[str, int]:
+    def _read_header(self, line: int) -> dict[str, int]:
         positions: dict[str, int] = {}
-        for at, cell in enumerate(header):
+        for at, cell in enumerate(self.header):
             if not (match := self._match(cell)):
                 continue
             name, unit = match
             if positions.setdefault(name, at) != at:
                 raise InputError(f"{self.path}, line {line}: two columns both give {name}. Remove or rename one.")
             if unit and (ours := self.columns[name].unit):
-                # A remark may follow the unit, as in "deg from north".
-                factor = unit_factor(unit, ours) or unit_factor(re.split(r"[ ,;]", unit.strip())[0], ours)
-                if factor is None:
+                # A remark may go with the unit, as in "deg from north".
+                words = [unit, *filter(None, re.split(r"[ ,;]", unit))]
+                if factor := next(filter(None, (unit_factor(word, ours) for word in words)), None):
+                    self.factors[name] = factor
+                elif not (self.columns[name].remarked and _REMARK.search(unit)):
                     raise InputError(
                         f"{self.path}, line {line}: the unit of {name} is {quoted(unit)}. Give it in {ours}."
                     )
-                self.factors[name] = factor
         return positions
 
     def _records(self, lines: list[str], first: int, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -192,9 +232,17 @@ class Table:
         return True
 
 
+def _heads(cells: list[str], below: list[str]) -> bool:
+    """Whether the next row has as many cells, some of them numbers. A sentence in a title can hold a header's words."""
+    row = next((line for line in below if re.search(r"\d", line) and not line.lstrip().startswith("#")), "")
+    found = re.findall(r'"[^"]*"|\S+', row)
+    numbers = sum(parse_quantity(cell.replace(",", ".")) is not None for cell in found)
+    return numbers >= 2 and (len(found) == len(cells) or len(found) > len(cells) > 5)
+
+
 def _reader(lines: list[str], separator: str) -> Any:
     if separator == " ":
-        lines = [line.replace("\t", " ").lstrip(" ") for line in lines]
+        lines = [line.replace("\t", " ").replace("\xa0", " ").lstrip(" ") for line in lines]
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 

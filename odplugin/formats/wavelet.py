@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from azifrac import InputError
-from azifrac.arrays import Floats
+from azifrac.arrays import Booleans, Floats
 from azifrac.wavelets import Wavelets, sampled_ricker
 from odplugin.formats.numbers import parse_quantity
 from odplugin.formats.segy.reader import SegyFile
@@ -14,6 +14,10 @@ from odplugin.formats.text import read_text
 from odplugin.wording import quoted
 
 _FINE_STEP = 0.5  # ms
+_STEP_KEYS = ("sample rate", "sample-rate", "~sr")
+_STATED = re.compile(r"(?i)\s*(~[a-z]{2}|wavelet-tfs|sample-rate|[^:]+(?=:))[:=,;\s]*(.*?)[,;\s]*$")
+#: A first row with such a cell is no title: to pass over it would move time zero.
+_BAD_CELL = re.compile(r"(?i)[-+\d.,;\s]*(?:\*{3,}|\.#(?:ind|inf|qnan)|nan\b|#(?:n/a|value|div|ref))[^a-z]*$")
 _ANGLE = re.compile(r"[A-Za-z_ =(]*(\d+\.?\d*(?:[eE][+-]?\d\d?)?)(?: *[-–_] *(\d+\.?\d*))?[A-Za-z°º ()]*")
 
 
@@ -37,9 +41,9 @@ def ricker_wavelet(text: str) -> Wavelets:
 def read_wavelet(path: Path) -> Wavelets:
     """A SEG-Y file with a trace per wavelet, or text.
 
-    Text is one column of amplitudes at the data's step, OpendTect's own wavelet file, or a column of times and one
-    of amplitudes for each angle, under the angles. Where no time is negative, zero is the middle sample, or the
-    first if the energy lies near the start.
+    Text is one column of amplitudes at the data's step; the wavelet file of OpendTect, Hampson-Russell or Petrel; or a
+    column of times and one of amplitudes for each angle, under the angles. Where nothing says otherwise, zero is the
+    middle sample, or the first if the energy lies near the start.
     """
     if path.suffix.lower() in (".sgy", ".segy"):
         with SegyFile(path) as file:
@@ -78,8 +82,9 @@ def _time_zero(values: Floats) -> float:
 
 
 def _cells(line: str, commas_part: bool) -> list[str]:
-    line = line.strip(" \t;,")
-    cells = [cell.strip(' "') for cell in re.split(r"[\t;]| *, +| +(?![ ,(\[])", line) if cell.strip()]
+    """An empty cell between two others stays, so that it cannot move those after it."""
+    line = line.replace("\xa0", " ").strip(" \t;,")
+    cells = [cell.strip(' "') for cell in re.split(r" *[\t;] *| *, +| +(?![ ,(\[])", line)] if line else []
     if len(cells) == 1 and (commas_part or "." in line or line.count(",") > 1):
         return [cell.strip(' "') for cell in line.split(",")]
     return cells
@@ -90,7 +95,7 @@ def _labels(header: str, columns: int) -> list[str]:
     for mark in ("\t", ";", ",", None):
         cells = header.rstrip(" \t;,").split(mark)
         if len(cells) >= columns:
-            return [cell.strip(' "') for cell in cells[1 - columns :]]
+            return [label for cell in cells[1:] if (label := cell.strip(' "'))][1 - columns :]
     return []
 
 
@@ -106,36 +111,63 @@ def _angles(path: Path, labels: list[str]) -> Floats | None:
 
 
 def _read_columns(path: Path) -> Wavelets:
-    rows: list[list[float]] = []
-    header = ""
-    stated: dict[str, float | None] = {}
-    for number, line in enumerate(read_text(path, "a wavelet").split("\n"), 1):
-        cells = _cells(line, "," in header and ":" not in header)
-        numbers = [parse_quantity(cell.replace(",", ".")) for cell in cells]
-        only_angles = not rows and line.startswith((",", ";")) and all(n and n > 1 for n in numbers)
-        if cells and None not in numbers and not only_angles:
-            rows.append([value for value in numbers if value is not None])
-            if len(rows[-1]) != len(rows[0]):
-                raise InputError(
-                    f"{path}, line {number} has {len(rows[-1])} numbers, and others {len(rows[0])}. Mend it."
-                )
-        elif rows and cells and line.strip()[0] not in "#!":
-            raise InputError(f"{path}, line {number}: {quoted(line)} is not a row of numbers. Mend it.")
-        elif not rows and cells:
-            key, _, value = line.partition(":")
-            header, stated[key.strip().lower()] = line, parse_quantity(value)
-    if len(rows) < 5:
-        raise InputError(f"{path} holds no wavelet. Give rows of time in ms and amplitude.")
-    table = np.array(rows).T.clip(-1e30, 1e30)
+    table, header, stated = _read_rows(path)
+    step = next(filter(None, map(stated.get, _STEP_KEYS)), None)
+    step = step and (1000 * step if step < 0.1 else step)
+    if (count := stated.get("~ns")) and count != table.shape[1]:
+        raise InputError(f"{path} states {count:g} samples (~NS), and holds {table.shape[1]}. Export it again.")
+    zero = None
+    if (sample := stated.get("~tz")) is not None:  # counted from 1
+        zero = sample - 1
+    elif (first := stated.get("index first sample")) is not None:
+        zero = -first
     if len(table) == 1:
-        rate, first = stated.get("sample rate"), stated.get("index first sample")
-        step = rate and (1000 * rate if rate < 0.1 else rate)
-        return Wavelets(table, step, _time_zero(table) if first is None else -first)
+        return Wavelets(table, step, _time_zero(table) if zero is None else zero)
     times = table[0] * (1000 if np.ptp(table[0]) < 4 else 1)
     step = float(np.ptp(times)) / (times.size - 1)
     if not (step > 0 and np.abs(np.diff(times) - step).max() < 0.05 * step):
         raise InputError(
             f"{path}: its first column does not rise in even steps. Give the times first, then amplitudes."
         )
-    zero = -times[0] / step if times[0] < 0 else _time_zero(table[1:])
+    start = stated.get("wavelet-tfs", times[0] if times[0] < 0 else None)
+    zero = _time_zero(table[1:]) if start is None else -start / step
     return Wavelets(table[1:], step, zero, _angles(path, _labels(header, len(table))))
+
+
+def _read_rows(path: Path) -> tuple[Floats, str, dict[str, float]]:
+    """``[column, row]``, the last line above them, and the numbers that the lines above them state."""
+    rows: list[list[float | None]] = []
+    header, stated, lines = "", {}, read_text(path, "a wavelet").split("\n")
+    marks = [line.strip(" \t,;").upper() for line in lines]
+    start = marks.index("EOH") + 1 if "EOH" in marks else 0
+    for at, line in enumerate(lines[: marks.index("EOD") if "EOD" in marks else None]):
+        cells = _cells(line, "," in header and ":" not in header and not start)
+        numbers = [parse_quantity(cell.replace(",", ".")) if cell else np.nan for cell in cells]
+        only_angles = not rows and line.startswith((",", ";", "\t")) and all(n and n > 1 for n in numbers)
+        if cells and None not in numbers and not only_angles and at >= start:
+            rows.append(numbers)
+            if len(numbers) != len(rows[0]) or not np.array_equal(*np.isnan(np.array([numbers, rows[0]], float))):
+                raise InputError(f"{path}, line {at + 1} has other columns filled than the first row. Mend it.")
+        elif cells and (_BAD_CELL.match(line) if not rows else line.strip()[0] not in "#!") and at >= start:
+            raise InputError(f"{path}, line {at + 1}: {quoted(line)} is not a row of numbers. Mend it.")
+        elif not rows and cells:
+            header = line
+            if (found := _STATED.match(line)) and (value := parse_quantity(found[2], "ms", (-999, 999))) is not None:
+                stated[found[1].strip().lower()] = value
+    if len(rows) < 5:
+        raise InputError(f"{path} holds no wavelet. Give rows of time in ms and amplitude.")
+    table = np.array(rows, float).T.clip(-1e30, 1e30)
+    if np.isnan(table[:, 0]).any() or len(_labels(header, len(table) + 1)) == len(table) > 2:
+        header = _without_empty_columns(path, header, ~np.isnan(table[:, 0]))
+    return table[~np.isnan(table[:, 0])], header, stated
+
+
+def _without_empty_columns(path: Path, header: str, filled: Booleans) -> str:
+    """The header of the columns that hold numbers."""
+    mark = next((mark for mark in "\t;," if mark in header), None)
+    if mark is None:
+        return header
+    labels = header.rstrip(" \t;,").split(mark)
+    if len(labels) != filled.size and labels[0].strip():
+        raise InputError(f"{path}: its header has {len(labels)} columns and its rows {filled.size}. Remove empty ones.")
+    return mark.join(label for label, kept in zip(labels[-filled.size :], filled, strict=False) if kept)

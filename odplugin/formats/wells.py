@@ -1,5 +1,8 @@
-"""The table of wells to show on maps."""
+"""The wells to show on maps: a table, Petrel's well heads, or its well traces."""
 
+import re
+import unicodedata
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,15 +11,25 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.grid import Grid
-from odplugin.formats.table import Column, Table
+from odplugin.formats.table import Column, Row, Table
 
 _COLUMNS = (
-    Column("name", ("well", "wellname", "uwi"), required=True),
-    Column("x", ("easting", "east")),
-    Column("y", ("northing", "north")),
+    Column("name", ("wellname", "wellbore", "borehole")),
+    Column("well"),
+    Column("uwi", ("api", "wellid")),
+    Column("x", ("easting", "east", "surfacex", "wellheadx", "xcoord", "xcoordinate")),
+    Column("y", ("northing", "north", "surfacey", "wellheady", "ycoord", "ycoordinate")),
+    Column("end_x", ("bottomholex", "bottomx")),
+    Column("end_y", ("bottomholey", "bottomy")),
     Column("inline", ("il", "inl")),
     Column("crossline", ("xl", "crl", "xline")),
 )
+_NAMES, _PAIRS = ("name", "well", "uwi"), (("x", "y"), ("inline", "crossline"))
+_SUMMARY = re.compile(
+    r"(?i)(?:grand |sub ?-?)?(?:totals?|sum|average|mean|count|summe|gesamt)\b:?(?: *[:(].*| \d+ wells)?"
+)
+_WELL_NAME = re.compile(r"(?i)#\s*well name\s*:\s*(.*\S)")
+_NULLS, _MOST = (0.0, -999.0, -999.25), 1000
 
 
 @dataclass(frozen=True)
@@ -31,17 +44,50 @@ class WellPath:
         return grid.position(*self.points) if self.by_bin else (self.points[0], self.points[1])
 
 
+def well_name(text: str) -> str:
+    """With one plain space for each gap, so that a name typed in two ways is one."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def well_files(path: Path) -> list[Path]:
+    """A folder stands for the files in it."""
+    files = (
+        sorted(entry for entry in path.iterdir() if entry.is_file() and entry.name[0] != ".")
+        if path.is_dir()
+        else [path]
+    )
+    if not 0 < len(files) <= _MOST:
+        raise InputError(f"{path} holds {len(files):,} files. Give a file, or a folder of 1 to {_MOST:,}.")
+    return files
+
+
 def read_wells(path: Path) -> list[WellPath]:
-    """Rows of the same name are the points of one well's path."""
-    table = Table(path, "a table of wells", _COLUMNS)
-    pair = next((pair for pair in (("x", "y"), ("inline", "crossline")) if table.positions.keys() >= set(pair)), None)
-    if pair is None:
+    """From a file or a folder. Rows of the same name are the points of one well's path."""
+    wells = [well for file in well_files(path) for well in _read_file(file)]
+    if len(wells) > _MOST:
+        raise InputError(f"{path} has {len(wells):,} wells, and a map can show {_MOST:,}. Keep those of this survey.")
+    return wells
+
+
+def _read_file(path: Path) -> list[WellPath]:
+    table = Table(path, "a table of wells", _COLUMNS, (("x", "inline"), ("y", "crossline")), example="name,x,y")
+    pair = next((pair for pair in _PAIRS if table.positions.keys() >= set(pair)), None)
+    stated = next((found[1] for line in table.comments if (found := _WELL_NAME.match(line))), "")
+    if pair is None or not (stated or table.positions.keys() & set(_NAMES)):
         raise InputError(
-            f"{path} does not say where the wells are. Give the columns name,x,y or name,inline,crossline."
+            f"{path} does not say {'where the wells are' if pair is None else 'which well each row is'}. "
+            "Give the columns name,x,y or name,inline,crossline."
         )
-    points: dict[str, list[list[float]]] = {}
+    points = defaultdict[str, list[list[float]]](list)
     for row in table.rows:
-        points.setdefault(row.text("name"), []).append([row.number(name, (1000, 1e8)) for name in pair])
-    if len(points) > 1000:
-        raise InputError(f"{path} has {len(points):,} wells, and a map can show 1,000. Keep those of this survey.")
+        if _SUMMARY.fullmatch(well_name(next(filter(None, row.all), ""))):
+            continue
+        if not (name := well_name(next((row.text(column) for column in _NAMES if row.text(column)), stated))):
+            raise InputError(f"{row.place} names no well. Put the name on every row, or remove the row.")
+        points[name] += [[row.number(column, (1000, 1e8)) for column in pair], *_bottom_hole(row) * (pair[0] == "x")]
     return [WellPath(name, np.array(rows).T, pair[0] == "inline") for name, rows in points.items()]
+
+
+def _bottom_hole(row: Row) -> list[list[float]]:
+    point = [row.number(column, (1000, 1e8), default=0.0) for column in ("end_x", "end_y")]
+    return [] if any(value in _NULLS for value in point) else [point]

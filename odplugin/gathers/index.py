@@ -26,7 +26,7 @@ from odplugin.formats.segy.index import bin_keys, split_keys
 from odplugin.formats.segy.writer import Sampling
 from odplugin.gathers.geometry import Acquisition, Geometry, Placed, check_angles, check_azimuths
 from odplugin.reporting import Reporter
-from odplugin.wording import counted
+from odplugin.wording import counted, listed
 
 #: One trace: its bin, its number counted through all the files, its midpoint, its offset vector in metres.
 RECORD = np.dtype([("key", "i8"), ("trace", "i8"), ("midpoint", "f8", 2), ("vector", "f4", 2), ("angle", "f4")])
@@ -69,8 +69,22 @@ class Gathers:
             volumes = opened.enter_context(SegySet(paths, acquisition.reading))
             if volumes.depth:
                 raise InputError(f"{paths[0]} is in depth. Give gathers in time.")
-            self.files = volumes.files
-            self.geometries = [Geometry(file, acquisition) for file in self.files]
+            self.files, self.notes = volumes.files, volumes.notes
+            if other := next((file for file in self.files if file.samples != self.files[0].samples), None):
+                raise InputError(
+                    f"{other.path} has {other.samples} samples, but {paths[0]} has {self.files[0].samples}. "
+                    "Export all the gathers with the same sampling and range."
+                )
+            if (azimuths := acquisition.azimuths) and len(azimuths) != len(paths):
+                raise InputError(
+                    f"--azimuths gives {len(azimuths)} for {counted(len(paths), 'file')}. Give one for each."
+                )
+            if azimuths:
+                self.notes.append(
+                    f"Azimuths: {listed(f'{p.name} {a:g}°' for p, a in zip(paths, azimuths, strict=True))}."
+                )
+            own = azimuths or [None] * len(paths)
+            self.geometries = [Geometry(file, acquisition, a) for file, a in zip(self.files, own, strict=True)]
             self.in_feet = self.geometries[0].in_feet
             if any(geometry.in_feet != self.in_feet for geometry in self.geometries):
                 raise InputError(
@@ -114,14 +128,12 @@ class Gathers:
             self.starts = np.append(0, np.cumsum(self.fold))
             self._sort(unsorted, scratch)
         self._check_scatter()
-        for doubt in [geometry.doubt for geometry in self.geometries if geometry.doubt][:1]:
-            reporter.note(doubt)
+        for note in (*self.notes, *next((geometry.notes for geometry in self.geometries if geometry.notes), ())):
+            reporter.note(note)
         if lost := int(self.edges[-1] - self.starts[-1]):
             reporter.note(
                 f"Left out: {counted(lost, 'trace')} flagged dead, or without coordinates or a likely offset."
             )
-        for note in (note for file in self.files for note in file.notes):
-            reporter.note(note)
 
     def footprint(self) -> Footprint:
         return Footprint(self.bins.extent, self.bins.steps, self.bins.grid, (self.sampling.start, self.sampling.end))

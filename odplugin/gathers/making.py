@@ -1,7 +1,7 @@
 """What ``stack`` and ``migrate`` share: from gathers, a tile at a time, to a folder of stacks and their table."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
@@ -16,12 +16,14 @@ from azifrac.velocity import VelocityField
 from odplugin.contract import Setting
 from odplugin.engine.setting_files import Surroundings, named_file, read_setting
 from odplugin.formats.bins import Tile
+from odplugin.formats.footprint import NeedsGridError
 from odplugin.formats.numbers import Range, parse_quantity
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.segy.writer import SegyWriter
-from odplugin.formats.stacks import format_stacks_table, stack_names
+from odplugin.formats.stacks import TABLE, format_stacks_table, stack_names
+from odplugin.gathers.flatness import seems_flat
 from odplugin.gathers.geometry import Acquisition
 from odplugin.gathers.index import Gathers, gather_files
 from odplugin.reporting import Reporter
@@ -52,6 +54,8 @@ class Order:
 class Maker(Protocol):
     label: str
     tile_shape: tuple[int, int]
+    #: What to say if the gathers seem flat, or seem to hold their moveout.
+    moveout_doubts: dict[bool | None, str]
 
     def __call__(self, numbers: Integers, tile: Tile) -> tuple[Floats, Floats]:
         """The stacks ``[stack, bin, sample]`` of some bins of the gathers, and for each the sum of its fold."""
@@ -81,9 +85,9 @@ def parse_binning(sectors: int, angles: str) -> Binning:
     return Binning(sectors, first, width, bands)
 
 
-def read_velocity(text: str, gathers: Gathers) -> VelocityField:
+def read_velocity(text: str, gathers: Gathers, reporter: Reporter) -> VelocityField:
     """It keeps its bins in the default bytes, as the gathers' own choices are no guide to another file."""
-    return read_setting(VELOCITY, text, Surroundings(survey=gathers.footprint, reading=Reading()))
+    return read_setting(VELOCITY, text, Surroundings(survey=gathers.footprint, reading=Reading(), reporter=reporter))
 
 
 def make_stacks(
@@ -96,9 +100,10 @@ def make_stacks(
     if named:
         paths = [path for path in paths if path.resolve() != named[0].resolve()] or paths
     if order.velocity and not (named and named[0].suffix.lower() in (".sgy", ".segy") and named[0].is_file()):
-        read_setting(VELOCITY, order.velocity, Surroundings())  # so that a slip shows before the long scan
+        with suppress(NeedsGridError):
+            read_setting(VELOCITY, order.velocity, Surroundings())  # so that a slip shows before the long scan
     inputs, task = [*paths, *(named or ())[:1]], (replace(order, workers=None), choices)
-    folder = OutputFolder(order.out, [*names, "stacks.csv"], order.overwrite, inputs, task=task)
+    folder = OutputFolder(order.out, [*names, TABLE], order.overwrite, inputs, task=task)
     with folder, Gathers(paths, order.acquisition) as gathers:
         if folder.finished:
             reporter.note("The stacks that were kept from the last try are put in place.")
@@ -106,7 +111,14 @@ def make_stacks(
                 return kept.trace_count
         samples = chosen_samples(gathers.sampling, order.time)
         gathers.index(reporter, folder.drafts)
-        maker = prepare(gathers, read_velocity(order.velocity, gathers) if order.velocity else None, samples)
+        velocity = read_velocity(order.velocity, gathers, reporter) if order.velocity else None
+        maker = prepare(gathers, velocity, samples)
+        if (
+            velocity
+            and not order.acquisition.angle
+            and (doubt := maker.moveout_doubts.get(seems_flat(gathers, velocity)))
+        ):
+            reporter.note(doubt)
         gain_error, shift_error = maker.stated_errors(reporter)
         bins = gathers.bins.within(order.inlines, order.crosslines)
         writer = SegyWriter(gathers.sampling.part(samples), len(bins), bins.reach, gathers.in_feet)
@@ -141,5 +153,5 @@ def make_stacks(
                 f"{len(empty)} of the {len(names)} stacks are empty, such as {empty[0]}. The data do not reach them."
             )
         fold = np.maximum(totals[0] / np.maximum(totals[1], 1), 0.01).round(2)
-        folder.write_text("stacks.csv", format_stacks_table(names, order.binning.layout(fold, gain_error, shift_error)))
+        folder.write_text(TABLE, format_stacks_table(names, order.binning.layout(fold, gain_error, shift_error)))
     return len(bins)

@@ -56,6 +56,10 @@ class _Migrating(Maker):
         samples: range,
     ) -> None:
         assert velocity is not None
+        self.moveout_doubts = {
+            True: "The gathers seem to be flat already, and migrate needs them with their moveout, so these stacks are "
+            "likely to be wrong. Give it gathers without NMO, or use azifrac stack --nmo-applied."
+        }
         self.order, self.gathers, self.velocity, self.counts = order, gathers, velocity, counts
         bins, sampling, binning = gathers.bins, gathers.sampling, order.binning
         if bins.grid is None:

@@ -15,13 +15,21 @@ from azifrac.gathers.stacking import Stacker, incidence_sin2
 from azifrac.velocity import VelocityField
 from odplugin.formats.bins import Tile
 from odplugin.gathers.index import Gathers, Records, offsets
-from odplugin.gathers.making import Order, make_stacks
+from odplugin.gathers.making import Maker, Order, make_stacks
 from odplugin.reporting import Reporter
 
 _BLOCK_VALUES = 8_000_000
 _TILES_ALONG_OFFSET = 12
 #: A smaller error of gain is not worth stating.
 _SLIGHT = 0.005
+_FLAT = (
+    "The gathers seem to be flat already: they stack better without NMO than with it. Correcting them twice wipes out "
+    "the anisotropy. If they are flat, stack again with --nmo-applied."
+)
+_NOT_FLAT = (
+    "The gathers seem to hold their moveout: they stack better with NMO than without it. "
+    "If they are not flat, stack again without --nmo-applied."
+)
 
 
 @dataclass(frozen=True)
@@ -48,7 +56,7 @@ class _Traces(NamedTuple):
     velocities: tuple[Floats, Floats] | None  # RMS and interval, [bin, sample]; None for angle gathers
 
 
-class _Stacking:
+class _Stacking(Maker):
     label = "Stacking"
 
     def __init__(
@@ -56,6 +64,7 @@ class _Stacking:
     ) -> None:
         self.order, self.conditioning, self.gathers, self.velocity = order, conditioning, gathers, velocity
         self.stacker, self.samples = Stacker(order.binning), slice(samples.start, samples.stop)
+        self.moveout_doubts = {not conditioning.nmo_applied: _NOT_FLAT if conditioning.nmo_applied else _FLAT}
         self.by_angle = order.acquisition.angle is not None
         if conditioning.band and conditioning.band[1] >= 500 / gathers.sampling.step:
             raise InputError(f"--band starts past the data's highest frequency, {500 / gathers.sampling.step:g} Hz.")

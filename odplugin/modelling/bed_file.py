@@ -12,12 +12,13 @@ from azifrac.synthetic.earth import Layer
 from azifrac.synthetic.spoilers import Spoilers
 from odplugin.formats.arguments import split_assignments
 from odplugin.formats.bins import Bins
+from odplugin.formats.las import read_las
 from odplugin.formats.numbers import unit_factor
 from odplugin.formats.segy.writer import Sampling
 from odplugin.formats.toml import Section
 from odplugin.modelling.values import FRACTURE_KEYS, control_points, fractured_layer, ordered, spread
 from odplugin.reporting import Reporter
-from odplugin.rocks.logs import elastic_logs, read_las
+from odplugin.rocks.logs import elastic_logs
 from odplugin.wording import at_place, quoted
 
 BED_SECTIONS = ("beds", "reservoir", "spoilers")

@@ -1,18 +1,14 @@
 """From a well's logs to the rocks of a reservoir and its cap."""
 
-import io
-import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from azifrac import InputError, Rock
 from azifrac.arrays import Floats
 from azifrac.rocks.mixture import backus_average
+from odplugin.formats.las import Well
 from odplugin.formats.numbers import FOOT, Range, unit_factor
-from odplugin.formats.text import read_text
 from odplugin.reporting import Reporter
 from odplugin.wording import at_place, listed, quoted, suggestion
 
@@ -25,36 +21,15 @@ _PLAUSIBLE = {"vp": (1400.0, 8000.0), "vs": (300.0, 4800.0), "density": (1200.0,
 _SLOWNESS = {"us/ft": 1e6 * FOOT, "us/f": 1e6 * FOOT, "uspf": 1e6 * FOOT, "us/m": 1e6, "uspm": 1e6}
 
 
-@dataclass(frozen=True)
-class Well:
-    """``curves`` maps each name to its values, NaN where null, and its unit as written."""
+def elastic_logs(
+    well: Well, chosen: Mapping[str, str], vp_vs: float | None, reporter: Reporter, depths: Range = (-np.inf, np.inf)
+) -> Floats:
+    """Vp, Vs and density in m/s and kg/m3, NaN where null or impossible. ``chosen`` gives ``CURVE[:UNIT]`` for any.
 
-    name: str
-    depth: Floats
-    depth_unit: str
-    curves: Mapping[str, tuple[Floats, str]]
-
-
-def read_las(path: Path) -> Well:
-    import lasio
-
-    text = read_text(path, "a LAS file", megabytes=500)
-    logging.getLogger("lasio").setLevel(logging.CRITICAL)
-    try:
-        # As an open file, because lasio takes a short string for a name or an address.
-        las = lasio.read(io.StringIO(text))
-        curves = {c.mnemonic: (np.asarray(c.data, float), c.unit) for c in las.curves if c.data.dtype.kind in "fi"}
-        depth, unit = curves.pop(las.curves[0].mnemonic)
-    except Exception as error:
-        reason = str(error).strip().rpartition("\n")[2]
-        raise InputError(f"{path} cannot be read as LAS 1.2 or 2.0: {quoted(reason, 150)}. Export it again.") from None
-    if not np.isfinite(depth).any():
-        raise InputError(f"{path} has no depths in its ~A section. Export it again.")
-    return Well(str(path), depth, unit, curves)
-
-
-def elastic_logs(well: Well, chosen: Mapping[str, str], vp_vs: float | None, reporter: Reporter) -> Floats:
-    """Vp, Vs and density in m/s and kg/m3, NaN where null or impossible. ``chosen`` gives ``CURVE[:UNIT]`` for any."""
+    Of several curves that could serve, it takes the one that covers most of the ``depths``.
+    """
+    for note in well.notes:
+        reporter.note(note)
     for role in chosen:
         if role not in _NAMES:
             raise InputError(f"--curve has no {quoted(role)}. {suggestion(role, _NAMES)}")
@@ -69,18 +44,22 @@ def elastic_logs(well: Well, chosen: Mapping[str, str], vp_vs: float | None, rep
             (given, "") if given.lower() in by_name else given.rpartition(":")[::2] if ":" in given else (given, "")
         )
         candidates = [name.lower().replace(" ", "")] if name else usual
-        found = [
-            by_name[key] for key in candidates if key in by_name and np.isfinite(well.curves[by_name[key]][0]).any()
-        ]
+        alike = (by_name[key] for wanted in candidates for key in by_name if wanted in (key, key.partition(":")[0]))
+        found = [name for name in alike if np.isfinite(well.curves[name][0]).any()]
         if not found:
             other = " If there is none, give --vp-vs." if role == "vs" else ""
             raise InputError(
                 f"{well.name} has no curve {quoted(name) if name else 'known as ' + role}. It has "
                 f"{listed(list(well.curves)[:40]) or 'none'}. Name it with --curve {role}=NAME.{other}"
             )
-        values, stated = well.curves[found[0]]
-        with at_place(f"{well.name}, curve {found[0]}"):
-            logs[role] = _converted(role, found[0], np.where(values > 0, values, np.nan), unit or stated, reporter)
+        inside = (well.depth >= depths[0]) & (well.depth <= depths[1])
+        cover = {name: int(np.sum(well.curves[name][0][inside] > 0)) for name in found}
+        best = next(name for name in found if cover[name] >= 0.98 * max(cover.values()))
+        if len(found) > 1:
+            reporter.note(f"Of {listed(found)}, {best} is used for {role}. Choose another with --curve {role}=NAME.")
+        values, stated = well.curves[best]
+        with at_place(f"{well.name}, curve {best}"):
+            logs[role] = _converted(role, best, np.where(values > 1e-9, values, np.nan), unit or stated, reporter)
     return np.array(list(logs.values()))
 
 

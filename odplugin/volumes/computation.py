@@ -18,6 +18,7 @@ from odplugin.formats.bins import Tile
 from odplugin.formats.numbers import Range
 from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.writer import Sampling, SegyWriter
+from odplugin.formats.stacks import StacksTable, read_stacks_table
 from odplugin.reporting import Reporter
 from odplugin.volumes.journal import Done
 from odplugin.volumes.source import Source, first_pass
@@ -43,6 +44,10 @@ class Request:
     overwrite: bool = False
     scheduler: str | None = None
     plugin: registry.Plugin | None = None  # for a command whose attribute is its own
+    table: StacksTable | None = None  # for one that gives the stacks another layout
+
+    def read_table(self) -> StacksTable:
+        return self.table or read_stacks_table(self.stacks, self.reading.fields)
 
     def load(self) -> registry.Plugin:
         return self.plugin or registry.load(self.attribute)
@@ -76,6 +81,7 @@ class Computation:
             survey=lambda: source.footprint(reporter),
             reading=request.reading,
             named_horizon=getattr(source, "named_horizon", None),
+            reporter=reporter,
         )
         plugin, outputs = request.load(), request.outputs
         # The settings are checked first, since a mistake in them should not wait for the scan of the headers.

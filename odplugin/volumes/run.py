@@ -16,7 +16,7 @@ from odplugin.engine.setting_files import named_file
 from odplugin.engine.settings import describe_settings
 from odplugin.formats.output_folder import OutputFolder, require_idle, stamp
 from odplugin.formats.segy.file_set import SegySet
-from odplugin.formats.stacks import StacksTable, read_stacks_table
+from odplugin.formats.stacks import StacksTable
 from odplugin.reporting import Reporter
 from odplugin.volumes import cluster
 from odplugin.volumes.computation import Computation, Request
@@ -53,7 +53,7 @@ def run(
     outputs = choose_outputs(attribute, request.outputs)
     settings = describe_settings(attribute, request.settings, Path())
     named = [found[0] for s in attribute.settings if (found := named_file(s, settings[s.name], Path()))]
-    table, names = read_stacks_table(request.stacks), [f"{name}.sgy" for name in outputs]
+    table, names = request.read_table(), [f"{name}.sgy" for name in outputs]
     request = replace(request, stacks=table.path, outputs=outputs)
     if request.scheduler and (open_source or request.workers):
         raise InputError("--scheduler takes SEG-Y stacks, and its own workers. Leave out --survey and --workers.")
@@ -72,7 +72,7 @@ def run(
         client = opened.enter_context(cluster.connect(request.scheduler)) if request.scheduler else None
         computation = Computation(request, table.layout, source, [folder.draft(n).absolute() for n in names], reporter)
         prepared = computation.prepared
-        for note in (*_repeated_files(table, source.paths), *prepared.warnings(), *prepared.plan.notes):
+        for note in (*table.notes, *_repeated_files(table, source.paths), *prepared.warnings(), *prepared.plan.notes):
             reporter.note(note)
         notes, stale = list(reporter.notes), _stale_volumes(request.out, names)
         folder.require_space(len(names) * computation.writer.file_bytes)

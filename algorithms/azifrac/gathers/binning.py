@@ -10,12 +10,16 @@ from azifrac.layout import Layout
 
 @dataclass(frozen=True)
 class Binning:
-    """Even sectors, the first centred on north, by ``bands`` even bands of ``width`` degrees from ``first``."""
+    """Even sectors, the first centred on north, by ``bands`` even bands of ``width`` degrees from ``first``.
+
+    Gathers that come as one file for each azimuth have those ``directions`` in place of sectors.
+    """
 
     sectors: int
     first: float
     width: float
     bands: int
+    directions: tuple[float, ...] = ()
 
     @property
     def edges(self) -> Floats:
@@ -23,15 +27,18 @@ class Binning:
 
     def layout(self, fold: Floats | float = 1.0, gain_error: float = 0.0, shift_error: float = 0.0) -> Layout:
         """Every band of the first sector, then of the next."""
-        azimuths, angles = np.arange(self.sectors) * 180 / self.sectors, self.edges[:-1] + self.width / 2
-        places, widths = (
-            (np.repeat(azimuths, self.bands), np.tile(angles, self.sectors)),
-            (180 / self.sectors, self.width),
+        azimuths, width = (
+            (self.directions, 0.0)
+            if self.directions
+            else (np.arange(self.sectors) * 180 / self.sectors, 180 / self.sectors)
         )
-        return Layout(*places, *widths, fold, gain_error, shift_error)
+        places = np.repeat(azimuths, self.bands), np.tile(self.edges[:-1] + self.width / 2, self.sectors)
+        return Layout(*places, width, self.width, fold, gain_error, shift_error)
 
     def sector(self, east: Floats, north: Floats) -> Integers:
         """The sector of each offset vector."""
+        if self.directions:
+            return np.cos(2 * (np.arctan2(east, north)[:, None] - np.radians(self.directions))).argmax(axis=1)
         turns = np.arctan2(east.astype(float), north.astype(float)) / np.pi * self.sectors
         return np.floor(turns + 0.5 + 1e-4).astype(np.int64) % self.sectors
 

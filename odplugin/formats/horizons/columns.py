@@ -15,7 +15,8 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from odplugin.formats.numbers import parse_quantity, unit_factor
-from odplugin.formats.text import read_text
+from odplugin.formats.petrel import with_header_row
+from odplugin.formats.statements import Statement, stated_domain
 from odplugin.wording import at_place, listed, quoted
 
 _DEPTHS = ("depth", "tvd", "tvdss", "elevation")
@@ -33,8 +34,11 @@ _SEPARATORS = ("\t", ";", "|", ",", None)
 _COMMENTS = tuple("#!%/@*")
 _LISTED_COLUMN = re.compile(r"#\s*(?:column\s*)?(\d{1,2})\s*:\s*(.+)", re.IGNORECASE)
 _CHARISMA_TAG = re.compile(r"\b(?:INLINE|XLINE) *:")
+_TIMED = re.compile(r"(?i)\W*(time|twt)")
 _DIGIT = re.compile(r"\d")
 _MOST_COLUMNS, _SAMPLE_LINES = 6, 200
+#: A row of these ends each run of Irap's points.
+_IRAP_END = 999.0
 
 
 @dataclass
@@ -47,6 +51,8 @@ class HorizonText:
     horizons: dict[str, Floats] = field(default_factory=dict)
     roles: dict[str, int] = field(default_factory=dict)
     factor: float | None = None
+    domain: Statement | None = None
+    form: str = "columns"
 
 
 class _Form(NamedTuple):
@@ -57,9 +63,9 @@ class _Form(NamedTuple):
     width: int  # how many numbers are read from each
 
 
-def read_horizon_text(path: Path) -> HorizonText:
-    text = read_text(path, "a horizon file", megabytes=1000)
+def read_columns(path: Path, text: str) -> HorizonText:
     lines = (_CHARISMA_TAG.sub("", text) if "XLINE" in text else text).split("\n")
+    lines = with_header_row(lines) or lines
     form, first = _find_form(path, lines)
     rows, labels = defaultdict[str, "array[float]"](lambda: array("d")), dict[int, str]()
     for at, line in enumerate(lines):
@@ -76,10 +82,11 @@ def read_horizon_text(path: Path) -> HorizonText:
                 raise InputError(
                     f"{path}, line {at + 1}: {quoted(line)} is not a row of {form.width} numbers. Mend or remove it."
                 )
-    found = HorizonText()
+    found = HorizonText(domain=stated_domain(lines[: min(first, _SAMPLE_LINES)]))
     for name, numbers in rows.items():
         table = np.full((len(numbers) // form.width, _MOST_COLUMNS), np.nan)
         table[:, : form.width] = np.frombuffer(numbers).reshape(-1, form.width)
+        table = table[(table[:, :3] != _IRAP_END).any(axis=1)]
         found.horizons[name] = np.where(np.abs(table) < 1e29, table, np.nan)
     with at_place(path):
         _name_columns(found, labels, form)
@@ -176,10 +183,14 @@ def _name_columns(found: HorizonText, labels: dict[int, str], form: _Form) -> No
     skip = int(form.named and _role(labels.get(0, "x"))[0] in (None, "name"))
     for at in range(_MOST_COLUMNS):
         role, unit = _role(label := labels.get(at + skip, ""))
-        if role and role != "name" and found.roles.setdefault(role, at) == at and role == "z" and unit:
-            found.factor = unit_factor(unit, "ms")
-            if found.factor is None:
+        timed = role == "z" and (unit_factor(unit, "ms") if unit else _TIMED.match(label))
+        if timed and found.domain and found.domain.says == "depth":
+            found.roles.pop("z", None)  # a column of times beside the depths
+        if role and role != "name" and found.roles.setdefault(role, at) == at and role == "z" and (unit or timed):
+            found.factor = unit_factor(unit, "ms") if unit else None
+            if not timed and not unit_factor(unit, "m"):
                 raise InputError(f"its column {quoted(label)} is not a time. Export the horizon in ms.")
+            found.domain = Statement("time" if timed else "depth", label.strip(' "'))
     if not found.roles:
         return
     if not any(found.roles.keys() >= set(pair) for pair in _PAIRS):

@@ -7,8 +7,12 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.surfaces import MOST_NODES, Surface
-from odplugin.formats.footprint import Footprint
-from odplugin.formats.horizons.columns import read_horizon_text
+from odplugin.formats.footprint import Footprint, NeedsGridError
+from odplugin.formats.horizons.columns import HorizonText, read_columns
+from odplugin.formats.horizons.grids import MapGrid, read_binary_grid, read_text_grid
+from odplugin.formats.horizons.iesx import read_iesx
+from odplugin.formats.statements import Statement
+from odplugin.formats.text import check_readable, read_text
 from odplugin.wording import listed, quoted
 
 #: No reflection is this shallow in ms, nor this deep in s.
@@ -21,8 +25,13 @@ _NULLS, _NULL_FROM = (-999.0, -999.25, -999.99), 9999.0
 _MISTIE = 10.0
 
 
-class NeedsGridError(InputError):
-    """A horizon is given by X and Y, and it is not known where the bins lie."""
+def parse_horizon(path: Path) -> HorizonText | MapGrid:
+    """A file in any of the layouts, before it is laid on a survey."""
+    check_readable(path)
+    if grid := read_binary_grid(path):
+        return grid
+    text = read_text(path, "a horizon file", megabytes=1000)
+    return read_text_grid(path, text) or read_iesx(path, text) or read_columns(path, text)
 
 
 def read_horizon(path: Path, name: str = "", survey: Footprint | None = None) -> Surface:
@@ -31,13 +40,15 @@ def read_horizon(path: Path, name: str = "", survey: Footprint | None = None) ->
     Inline and crossline are used where the file has them, unless its X and Y show that they are numbered otherwise
     than the survey's.
     """
-    text = read_horizon_text(path)
+    text, label = parse_horizon(path), f"{path}#{name}" if name else str(path)
+    _check_domain(label, text.domain, survey)
+    if isinstance(text, MapGrid):
+        return _from_grid(label, text, survey)
     table = _choose(path, text.horizons, name)
-    label = f"{path}#{name}" if name else str(path)
-    roles = text.roles or _guess_roles(label, table, survey)
+    roles = text.roles or guess_roles(label, table, survey)
     table = table[np.isfinite(table[:, [at for role, at in roles.items() if role != "z"]]).all(axis=1)]
     column = {role: table[:, at] for role, at in roles.items()}
-    times = _in_ms(label, column["z"], text.factor)
+    times = in_ms(label, column["z"], text.factor)
 
     by_bin = "inline" in column and "crossline" in column
     east, north = (column[role] for role in (("inline", "crossline") if by_bin else ("x", "y")))
@@ -54,10 +65,7 @@ def read_horizon(path: Path, name: str = "", survey: Footprint | None = None) ->
         surface = Surface.from_points(label, np.rint(lines).astype(np.int64), times)
     else:
         if survey is None or survey.grid is None:
-            raise NeedsGridError(
-                f"{label} gives X and Y, and the data have no coordinates to place it by. "
-                "Export it with inline and crossline, or name the coordinates' bytes with --header."
-            )
+            raise _needs_grid(label)
         lines = np.array(survey.grid.bin(column["x"], column["y"]))
         surface = _onto_bins(label, lines, times, survey)
     return check_on_survey(surface, survey, lines) if survey else surface
@@ -88,6 +96,37 @@ def check_on_survey(surface: Surface, survey: Footprint, lines: Floats | None = 
     return surface
 
 
+def _check_domain(label: str, stated: Statement | None, survey: Footprint | None) -> None:
+    data = "depth" if survey and survey.depth else "time"
+    if stated and stated.says != data:
+        raise InputError(
+            f"{label} is in {stated.says}, by {quoted(stated.line)}, and the data are in {data}. "
+            f"Export the horizon in {'depth' if data == 'depth' else 'two-way time, in ms'}."
+        )
+
+
+def _needs_grid(label: str) -> NeedsGridError:
+    return NeedsGridError(
+        f"{label} gives X and Y, and the data have no coordinates to place it by. "
+        "Export it with inline and crossline, or name the coordinates' bytes with --header."
+    )
+
+
+def _from_grid(label: str, grid: MapGrid, survey: Footprint | None) -> Surface:
+    if survey is None or survey.grid is None:
+        raise _needs_grid(label)
+    grid = grid._replace(values=in_ms(label, grid.values, None))
+    inlines, crosslines = (
+        np.arange(low, high + 1, step) for (low, high), step in zip(survey.extent, survey.steps, strict=True)
+    )
+    if inlines.size * crosslines.size > MOST_NODES:
+        raise InputError(f"{label} is a grid, and the data span {survey}, too many bins to lay it on.")
+    times = np.array([grid.at(*survey.grid.position(inline, crosslines)) for inline in inlines])
+    corners = grid.nodes.position(*(np.array(grid.values.shape)[:, None] - 1) * [[0, 0, 1, 1], [0, 1, 0, 1]])
+    surface = Surface(label, times, (int(inlines[0]), int(crosslines[0])), survey.steps)
+    return check_on_survey(surface, survey, np.array(survey.grid.bin(*corners)))
+
+
 def _choose(path: Path, horizons: dict[str, Floats], name: str) -> Floats:
     matches = [known for known in horizons if known == name] or [k for k in horizons if k.lower() == name.lower()]
     if len(horizons) == 1 and not name:
@@ -99,7 +138,7 @@ def _choose(path: Path, horizons: dict[str, Floats], name: str) -> Floats:
     return horizons[matches[0]]
 
 
-def _guess_roles(label: str, table: Floats, survey: Footprint | None) -> dict[str, int]:
+def guess_roles(label: str, table: Floats, survey: Footprint | None) -> dict[str, int]:
     """The meaning of the columns of a file that has no header."""
     whole = table[np.isfinite(table[:, :5]).all(axis=1)]
     if len(whole):
@@ -131,7 +170,8 @@ def _on_a_grid(numbers: Floats, positions: Floats) -> bool:
     return bool(spacing.max() >= 2 and np.abs(positions - numbers @ axes).max() <= 0.25 * spacing.max())
 
 
-def _in_ms(label: str, times: Floats, factor: float | None) -> Floats:
+def in_ms(label: str, times: Floats, factor: float | None) -> Floats:
+    """Positive, and NaN in holes."""
     times = np.where((np.abs(times) < _NULL_FROM) & ~np.isin(times, _NULLS) & (times != 0), times, np.nan)
     if not np.isfinite(times).any():
         raise InputError(f"{label} has no defined time. Check which column holds Z.")

@@ -1,6 +1,6 @@
 """Several post-stack SEG-Y files, matched bin by bin."""
 
-import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -17,16 +17,9 @@ from odplugin.formats.output_folder import stamp
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, Fields
 from odplugin.formats.segy.index import TraceIndex, find_keys, index_volume
 from odplugin.formats.segy.reader import SegyFile
-from odplugin.formats.segy.writer import DEPTH_MARK, Sampling
+from odplugin.formats.segy.writer import Sampling
 from odplugin.reporting import Reporter
-
-# SEG-Y has no flag for depth, but our own text headers and OpendTect's say so.
-_DEPTH = re.compile(rf"{DEPTH_MARK}|\bZ \((m|ft)\):")
-
-
-def says_depth(file: SegyFile) -> bool:
-    """Whether the text header says that the vertical axis is depth."""
-    return any(_DEPTH.search(line) for line in file.text_header())
+from odplugin.wording import counted
 
 
 @dataclass(frozen=True)
@@ -39,7 +32,7 @@ class Reading:
 
 
 class SegySet:
-    """Open files with the same sampling. Their bins may differ, and may come in any order.
+    """Open files on one raster of samples. Their ranges and bins may differ, and may come in any order.
 
     Opening is quick and checks the file headers; :meth:`index` then scans the trace headers.
     """
@@ -54,14 +47,20 @@ class SegySet:
             self.files = [opened.enter_context(SegyFile(path, reading.fields, reading.sample_step)) for path in paths]
             first = self.files[0]
             self.in_feet = first.in_feet
-            self.depth = reading.depth or says_depth(first)
+            self.depth = reading.depth or any(file.in_depth for file in self.files)
             self.step = first.sample_step()
+            if not reading.depth and len(domains := {f.domain.says: f.path for f in self.files if f.domain}) > 1:
+                raise InputError(
+                    f"{domains['depth']} says that it is in depth, and {domains['time']} in time. "
+                    "Give stacks of one domain."
+                )
             for file in self.files[1:]:
-                if (file.samples, file.sample_step()) != (first.samples, self.step):
+                if file.sample_step() != self.step:
                     held, other = (f"{f.samples} samples every {f.sample_step():g} ms" for f in (file, first))
                     raise InputError(_mismatch(file, held, first, other))
             self._closing = opened.pop_all()
         self.indexes: list[TraceIndex] = []
+        self._skips: list[int] = []
 
     def __enter__(self) -> Self:
         return self
@@ -69,26 +68,41 @@ class SegySet:
     def __exit__(self, *_: object) -> None:
         self._closing.close()
 
+    @property
+    def notes(self) -> list[str]:
+        """What was mended on the way in, once for all the files that it holds for."""
+        paths = defaultdict(list)
+        for file in self.files:
+            for note in file.notes:
+                paths[note.removeprefix(str(file.path))].append(file.path)
+        others = {words: len(set(each)) - 1 for words, each in paths.items()}
+        return [
+            f"{paths[words][0]}{words}" + f" The same goes for {counted(count, 'other file')}." * bool(count)
+            for words, count in others.items()
+        ]
+
     def index(self, reporter: Reporter) -> None:
         """Find each file's bins. Files with the same bins in the same order share one index."""
         distinct: list[TraceIndex] = []
+        samplings: list[Sampling] = []
         with reporter.stage("Reading headers", sum(file.trace_count for file in self.files)) as advance:
             for file in self.files:
                 index, positions, start = index_volume(file, advance)
-                sampling = Sampling(start, self.step, file.samples, self.depth)
+                samplings.append(Sampling(start, self.step, file.samples, self.depth))
                 if not self.indexes:
-                    self.sampling, self.bins = sampling, Bins.of(index.keys, positions)
-                elif sampling != self.sampling:
-                    raise InputError(_mismatch(file, sampling, self.files[0], self.sampling))
-                else:
+                    self.sampling, self.bins = samplings[0], Bins.of(index.keys, positions)
+                elif shared := self.sampling.shared_with(samplings[-1]):
+                    self.sampling = shared
                     self._add_bins(file, index.keys, positions)
+                else:
+                    raise InputError(_mismatch(file, samplings[-1], self.files[0], samplings[0]))
                 known = next((other for other in distinct if other.equals(index)), index)
                 if known is index:
                     distinct.append(index)
                 self.indexes.append(known)
-        for file in self.files:
-            for note in file.notes:
-                reporter.note(note)
+        self._skips = [sampling.skip_to(self.sampling) for sampling in samplings]
+        for note in (*self.notes, *differing_ranges(samplings, self.sampling)):
+            reporter.note(note)
         self._check_overlap(distinct)
         # A file that was cut short between two traces is sound SEG-Y, and only this can give it away.
         counts = [index.keys.size for index in self.indexes]
@@ -109,6 +123,8 @@ class SegySet:
                 keys=self.bins.keys,
                 xy=self.bins.positions,
                 start=self.sampling.start,
+                count=self.sampling.count,
+                skips=self._skips,
                 which=which,
                 allow_pickle=False,
                 **arrays,
@@ -118,7 +134,8 @@ class SegySet:
         with np.load(path) as stored:
             distinct = {at: TraceIndex(*stored[f"{at}"]) for at in np.unique(stored["which"])}
             self.indexes, self.bins = [distinct[at] for at in stored["which"]], Bins.of(stored["keys"], stored["xy"])
-            self.sampling = Sampling(float(stored["start"]), self.step, self.files[0].samples, self.depth)
+            self.sampling = Sampling(float(stored["start"]), self.step, int(stored["count"]), self.depth)
+            self._skips = stored["skips"].tolist()
 
     def origins(self) -> list[dict[str, object]]:
         return [{"file": str(path.resolve())} for path in self.paths]
@@ -130,16 +147,17 @@ class SegySet:
         """What the files cover. They are indexed if they have not been."""
         if not self.indexes:
             self.index(reporter)
-        return Footprint(self.bins.extent, self.bins.steps, self.bins.grid, (self.sampling.start, self.sampling.end))
+        times = (self.sampling.start, self.sampling.end)
+        return Footprint(self.bins.extent, self.bins.steps, self.bins.grid, times, self.depth)
 
     def read(self, keys: Integers, samples: range) -> Floats:
         """Float32 ``[file, *keys.shape, sample]``, with NaN where a file has no trace."""
         out = np.empty((len(self.files), keys.size, len(samples)), np.float32)
         found: dict[int, Integers] = {}
-        for file, index, target in zip(self.files, self.indexes, out, strict=True):
+        for file, index, skip, target in zip(self.files, self.indexes, self._skips, out, strict=True):
             if id(index) not in found:
                 found[id(index)] = index.find(keys.ravel())
-            file.read_into(found[id(index)], slice(samples.start, samples.stop), target)
+            file.read_into(found[id(index)], slice(skip + samples.start, skip + samples.stop), target)
         return out.reshape(len(self.files), *keys.shape, len(samples))
 
     def _add_bins(self, file: SegyFile, keys: Integers, positions: Floats) -> None:
@@ -185,7 +203,19 @@ class SegySet:
             )
 
 
+def differing_ranges(samplings: Sequence[Sampling], shared: Sampling) -> list[str]:
+    """A note, if the stacks are longer than the part that they share."""
+    if all(sampling.count == shared.count for sampling in samplings):
+        return []
+    first, last = min(sampling.start for sampling in samplings), max(sampling.end for sampling in samplings)
+    return [
+        f"The stacks start or end at different times, between {first:g} and {last:g}. "
+        f"The range that they share is used: {shared}."
+    ]
+
+
 def _mismatch(file: SegyFile, held: object, first: SegyFile, other: object) -> str:
     return (
-        f"{file.path} has {held}, but {first.path} has {other}. Export all the stacks with the same sampling and range."
+        f"{file.path} has {held}, but {first.path} has {other}. "
+        "Export all the stacks with the same sampling, over a range that they share."
     )

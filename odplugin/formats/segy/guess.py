@@ -19,6 +19,21 @@ def sample_headers(file: SegyFile) -> Integers:
     return file.headers_at(np.unique(np.minimum(starts[:, None] + np.arange(100), file.trace_count - 1)))
 
 
+def line_bearings(file: SegyFile) -> dict[str, float]:
+    """The bearings along an ``inline`` and a ``crossline``, towards higher numbers, as far as the headers show them."""
+    raw = file.headers_at(file.spread(3000))
+    table = np.array([file.values(raw, name) for name in ("crossline", "inline", "x", "y")]).T
+    if len(table := table[table[:, 2:].any(axis=1)]) < 2:
+        return {}
+    numbers, places = np.hsplit(table - table.mean(axis=0), 2)
+    steps, _, rank, _ = np.linalg.lstsq(numbers, places)
+    lengths, varies = np.hypot(*steps.T), np.ptp(numbers, axis=0) > 0
+    if rank < varies.sum() or np.quantile(np.abs(places - numbers @ steps), 0.95) >= lengths.max():
+        return {}
+    bearings = np.degrees(np.arctan2(*steps.T)).round(2) % 360
+    return {name: float(bearings[at]) for at, name in enumerate(("inline", "crossline")) if varies[at] and lengths[at]}
+
+
 def varying_fields(file: SegyFile, raw: Integers) -> dict[Field, Integers]:
     """The standard fields that are not constant, and the four-byte words of the optional part."""
     fields = {Field(byte, width) for byte, width in STANDARD_WIDTHS.items() if byte < 181}

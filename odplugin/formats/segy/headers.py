@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import segyio
+from numpy.typing import NDArray
 
 from azifrac import InputError
 from azifrac.arrays import Floats, Integers
 from odplugin.formats.arguments import split_assignments
 from odplugin.formats.numbers import parse_quantity
+from odplugin.formats.segy.samples import IBM, IEEE, decode
 from odplugin.wording import quoted, suggestion
 
 HEADER_BYTES = 240
@@ -26,7 +29,7 @@ STANDARD_WIDTHS = {start: min(end - start, 4) for start, end in zip(_STARTS, [*_
 
 @dataclass(frozen=True)
 class Field:
-    """A signed integer of ``width`` bytes from ``byte``, counted from 1.
+    """A number of ``width`` bytes from ``byte``, counted from 1: a signed ``integer``, a ``float`` or an ``ibm`` float.
 
     A ``scale`` multiplies it, in place of any scalar that the header holds.
     """
@@ -34,14 +37,19 @@ class Field:
     byte: int
     width: int = 4
     scale: float | None = None
+    kind: str = "integer"
 
     def __str__(self) -> str:
         return f"bytes {self.byte}-{self.byte + self.width - 1}"
 
-    def extract(self, headers: Integers, order: str) -> Integers:
+    def extract(self, headers: Integers, order: str) -> NDArray[Any]:
         """The field of each row of ``headers[trace, 240]``."""
         raw = headers[:, self.byte - 1 : self.byte - 1 + self.width]
-        return raw.view(f"{order}i{self.width}")[:, 0].astype(np.int64)
+        if self.kind == "integer":
+            return raw.view(f"{order}i{self.width}")[:, 0].astype(np.int64)
+        floats = np.empty((len(raw), 1), np.float32)
+        decode(raw, IBM if self.kind == "ibm" else IEEE, order, slice(None), floats)
+        return np.where(np.abs(floats) < 1e15, floats, 0)[:, 0].astype(float)
 
 
 Fields = dict[str, Field]
@@ -58,17 +66,27 @@ DEFAULT_FIELDS: Fields = {
     "scalar": Field(71, 2),
     "offset": Field(37),
     "delay": Field(109, 2),
+    "weight": Field(169, 2),
 }
+#: The two parts of an offset vector, which have no usual place: east and north, or along an inline and a crossline.
+OFFSET_VECTORS = (("offset_x", "offset_y"), ("offset_inline", "offset_crossline"))
+LAG = Field(105, 2)
 TRACE_KIND, SAMPLE_COUNT, SAMPLE_INTERVAL, TIME_SCALAR = Field(29, 2), Field(115, 2), Field(117, 2), Field(215, 2)
 
 
 def parse_fields(assignments: Iterable[str]) -> Fields:
     """The default fields, changed by ``NAME=BYTE[:WIDTH[:SCALE]]``."""
-    fields = dict(DEFAULT_FIELDS)
+    fields, known = dict(DEFAULT_FIELDS), [*DEFAULT_FIELDS, *(name for pair in OFFSET_VECTORS for name in pair)]
     for name, text in split_assignments(assignments, "--header").items():
-        if name not in fields:
-            raise InputError(f"--header has no field {quoted(name)}. {suggestion(name, fields)}")
-        fields[name] = parse_field(text, f"--header {name}", DEFAULT_FIELDS[name].width)
+        if name not in known:
+            raise InputError(f"--header has no field {quoted(name)}. {suggestion(name, known)}")
+        if name == "weight" and text.lower() == "none":
+            del fields[name]
+        else:
+            fields[name] = parse_field(text, f"--header {name}", fields.get(name, Field(0)).width)
+    for first, second in OFFSET_VECTORS:
+        if (first in fields) != (second in fields):
+            raise InputError(f"An offset vector has two parts. Give --header for both {first} and {second}.")
     return fields
 
 
@@ -77,20 +95,22 @@ def parse_field(text: str, flag: str, usual_width: int = 4) -> Field:
 
     Exporters fill the four-byte words from byte 181 on as they like, so there it is ``usual_width``.
     """
-    parts = [parse_quantity(part) for part in text.split(":")]
+    words = [word.strip().lower() for word in text.split(":")]
+    kind = words[1] if words[1:2] in (["float"], ["ibm"]) else "integer"
+    parts = [4.0 if at == 1 and kind != "integer" else parse_quantity(word) for at, word in enumerate(words)]
     if len(parts) <= 3 and all(parts) and parts[0] in range(1, HEADER_BYTES + 1):
         byte = int(parts[0] or 0)
         standard = usual_width if byte in OPTIONAL_WORDS else STANDARD_WIDTHS.get(byte, usual_width)
         width = parts[1] if len(parts) > 1 else standard
         scale = parts[2] if len(parts) > 2 else None
         if width in (1, 2, 4) and byte + width - 1 <= HEADER_BYTES and abs(scale or 1) <= _LARGEST_SCALE:
-            return Field(byte, int(width), scale)
+            return Field(byte, int(width), scale, kind)
     raise InputError(
         f"{flag} is {quoted(text)}. Give BYTE, BYTE:WIDTH or BYTE:WIDTH:SCALE, "
-        f"with a byte from 1 to 240, a width of 1, 2 or 4, and a scale up to {_LARGEST_SCALE}."
+        f"with a byte from 1 to 240, a width of 1, 2, 4, float or ibm, and a scale up to {_LARGEST_SCALE}."
     )
 
 
-def apply_scalar(values: Integers, scalar: Integers) -> Floats:
+def apply_scalar(values: Floats | Integers, scalar: Integers) -> Floats:
     """SEG-Y's rule: a positive scalar multiplies, a negative one divides, and zero leaves alone."""
     return np.where(scalar < 0, values / np.maximum(-scalar, 1), values * np.maximum(scalar, 1.0))

@@ -2,26 +2,26 @@
 
 import struct
 import threading
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
 import numpy as np
-import segyio
 
 from azifrac import InputError
 from azifrac.arrays import Floats, Integers
-from odplugin.formats.segy import headers
+from azifrac.missing import UNDEFINED_FROM
+from odplugin.formats.segy import habits, headers
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, HEADER_BYTES, Fields, apply_scalar
 from odplugin.formats.segy.runs import runs
 from odplugin.formats.segy.samples import IBM, IEEE, SAMPLE_FORMATS, decode
+from odplugin.formats.segy.structure import FILE_HEADER, TEXT_HEADER, decode_text, find_structure
+from odplugin.formats.statements import stated_domain
 from odplugin.formats.text import check_readable
+from odplugin.wording import listed
 
-_FILE_HEADER, _TEXT_HEADER = 3600, 3200
 _WINDOW_BYTES, _PIECE_BYTES = 32 * 2**20, 2**18
-_ENOUGH_VALUES = 500
-_REEXPORT = "Export it again as standard SEG-Y with traces of one length."
+_HABITS_FROM = 48  # traces
 
 
 class SegyFile:
@@ -36,26 +36,22 @@ class SegyFile:
         self._lock = threading.Lock()
         size = check_readable(path)
         with path.open("rb") as file:
-            head = file.read(_FILE_HEADER)
-        if size < _FILE_HEADER + HEADER_BYTES:
+            head = file.read(FILE_HEADER)
+        if size < FILE_HEADER + HEADER_BYTES:
             raise InputError(f"{path} holds {size:,} bytes, too few for SEG-Y with a trace. Copy or export it again.")
         self.order, self.format = self._detect_format(head)
-        self._binary_step, stated_samples = struct.unpack_from(f"{self.order}H2xH", head, 3216)
-        self.in_feet = struct.unpack_from(f"{self.order}h", head, 3254)[0] == 2
-        self._extended = struct.unpack_from(f"{self.order}h", head, 3504)[0]
-        self._first_byte = _FILE_HEADER + _TEXT_HEADER * max(self._extended, 0)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                endian = "big" if self.order == ">" else "little"
-                with segyio.open(str(path), ignore_geometry=True, endian=endian) as opened:
-                    self.samples, self.trace_count = len(opened.samples), int(opened.tracecount)
-        except (RuntimeError, OSError, ValueError, IndexError, MemoryError) as error:
-            raise InputError(self._explain(error, head, size, stated_samples)) from None
-        self._trace_bytes = HEADER_BYTES + self.samples * SAMPLE_FORMATS[self.format].size
-        if not self.samples or self._first_byte + self.trace_count * self._trace_bytes != size:
-            raise InputError(self._explain("its headers do not match its size", head, size, stated_samples))
-        self._true_format = self._detect_mislabelled_floats()
+        self._binary_step = struct.unpack_from(f"{self.order}H", head, 3216)[0]
+        #: The unit of length that the file states: m, ft or None.
+        self.unit = {1: "m", 2: "ft"}.get(struct.unpack_from(f"{self.order}h", head, 3254)[0])
+        self.in_feet = self.unit == "ft"
+        text = decode_text(head[:TEXT_HEADER])
+        self.text_header = [text[at : at + 80].rstrip() for at in range(0, TEXT_HEADER, 80)]
+        self.domain = stated_domain(self.text_header)
+        found, self._stale = find_structure(path, head, self.order, SAMPLE_FORMATS[self.format].size)
+        self._first_byte, self._header_bytes, self.samples, self._trace_bytes, self.trace_count = found
+        self.notes += filter(None, [self._stale])
+        self._true_format, self._weight_sign = self._detect_mislabelled_floats(), 0
+        self._detect_habits()
         self._file = path.open("rb")
 
     def __enter__(self) -> Self:
@@ -72,19 +68,19 @@ class SegyFile:
     def description(self) -> str:
         return f"{SAMPLE_FORMATS[self._true_format].name}, {'big' if self.order == '>' else 'little'}-endian"
 
-    def text_header(self) -> list[str]:
-        """The 40 lines of the text header, whether it is in EBCDIC or ASCII."""
-        with self.path.open("rb") as file:
-            raw = file.read(_TEXT_HEADER)
-        text = raw.decode("cp037" if raw.count(0x40) > raw.count(0x20) else "latin-1").replace("\x00", " ")
-        return [text[at : at + 80].rstrip() for at in range(0, _TEXT_HEADER, 80)]
+    @property
+    def in_depth(self) -> bool:
+        """Whether the text header says that the vertical axis is depth. SEG-Y has no flag for it."""
+        return self.domain is not None and self.domain.says == "depth"
 
     def sample_step(self) -> float:
         """The sample interval in ms, or in the unit of a depth axis."""
         if self._given_step is not None:
             return self._given_step
         intervals = headers.SAMPLE_INTERVAL.extract(self.headers_at(self.spread(16)), self.order) & 0xFFFF
-        stated = {int(value) for value in (self._binary_step, *intervals)} - {0}
+        stated = {int(value) for value in intervals} - {0}
+        if self._binary_step and not (self._stale and stated):
+            stated.add(self._binary_step)
         if len(stated) == 1:
             return stated.pop() / 1000
         held = f"{self._binary_step} in the file header (bytes 3217-3218) and {intervals.max()} in the trace headers"
@@ -119,7 +115,7 @@ class SegyFile:
             # Before revision 1 these bytes were free, so only a power of ten is believed.
             scalar = headers.TIME_SCALAR.extract(raw, self.order)
             return apply_scalar(numbers, np.where(np.isin(np.abs(scalar), (10, 100, 1000, 10000)), scalar, 0))
-        if name[-1] in "xy":
+        if name[-1] in "xy" and not name.startswith("offset"):
             return apply_scalar(numbers, self.fields["scalar"].extract(raw, self.order))
         return numbers.astype(float)
 
@@ -152,7 +148,14 @@ class SegyFile:
                     f"{self.path}: traces {first + 1} to {first + len(out)} cannot be read. "
                     "Check that the disk is connected and that nothing is rewriting the file."
                 )
-            decode(raw[:, HEADER_BYTES:], self._true_format, self.order, samples, out[at : at + step])
+            self._decode(raw, samples, out[at : at + step])
+
+    def _decode(self, raw: Integers, samples: slice, out: Floats) -> None:
+        decode(raw[:, self._header_bytes :], self._true_format, self.order, samples, out)
+        if self._weight_sign:
+            factors = self.fields["weight"].extract(raw, self.order).clip(-habits.LARGEST_WEIGHT, habits.LARGEST_WEIGHT)
+            with np.errstate(over="ignore"):
+                np.multiply(out, 2.0 ** (self._weight_sign * factors[:, None]), out, where=np.abs(out) < UNDEFINED_FROM)
 
     def _bytes_at(self, traces: Integers, skip: int, count: int) -> Integers:
         out = np.zeros((len(traces), count), np.uint8)
@@ -175,48 +178,32 @@ class SegyFile:
             f"{min(codes.values())}. Export it again with IEEE or IBM floating-point samples."
         )
 
-    def _explain(self, error: object, head: bytes, size: int, samples: int) -> str:
-        """Why a file does not open."""
-        if head[3500] >= 2 and any(head[3506:3510]):
-            return f"{self.path} has the extra trace headers of SEG-Y revision 2, which segyio cannot read. {_REEXPORT}"
-        if samples == 0:
-            return f"{self.path} gives no number of samples (bytes 3221-3222). {_REEXPORT}"
-        length = HEADER_BYTES + samples * SAMPLE_FORMATS[self.format].size
-        if self._extended < 0 or self._first_byte >= size or (self._extended and not (size - _FILE_HEADER) % length):
-            return (
-                f"{self.path} does not hold the {self._extended} extended text headers that it states "
-                f"(bytes 3505-3506). {_REEXPORT}"
-            )
-        whole, rest = divmod(size - self._first_byte, length)
-        if rest:
-            return (
-                f"{self.path} is cut short, or its traces vary in length: with {samples} samples each "
-                f"(bytes 3221-3222) it ends {rest:,} bytes into trace {whole + 1:,}. Copy or export it again."
-            )
-        return f"{self.path} cannot be read by segyio: {error}. {_REEXPORT}"
-
     def _detect_mislabelled_floats(self) -> int:
-        """Tell IBM from IEEE floats by the samples, since exporters often state the wrong one.
-
-        The first hexadecimal digit of an IBM fraction is never zero. In varied IEEE numbers those
-        four bits are zero about one time in sixteen. Data that also skip other digits prove nothing.
-        """
         if self.format not in (IBM, IEEE):
             return self.format
         for count in (min(8 + 2000 // self.samples, 64), 256):  # look further if most traces are dead
-            raw = self._bytes_at(self.spread(count), HEADER_BYTES, 4 * self.samples)
+            raw = self._bytes_at(self.spread(count), self._header_bytes, 4 * self.samples)
             words = raw.view(f"{self.order}u4") & 0x7FFFFFFF
             words = np.unique(words[(words & 0xFFFFFF != 0) & (words >> 24 != 0)])
-            if words.size >= _ENOUGH_VALUES:
+            if words.size >= habits.ENOUGH_VALUES:
                 break
-        exponents = np.bincount(words >> 24)
-        if words.size < _ENOUGH_VALUES or np.count_nonzero(exponents >= 5) < (2 if self.format == IBM else 3):
-            return self.format
-        digits = np.bincount(words >> 20 & 0xF, minlength=16) / words.size
-        found = IBM if digits[0] == 0 and digits[1:].all() else IEEE if 0.02 < digits[0] < 0.2 else self.format
-        if found != self.format:
+        if (found := habits.kind_of_floats(words, self.format)) != self.format:
             self.notes.append(
                 f"{self.path} says that its samples are {SAMPLE_FORMATS[self.format].name}s, but they are "
                 f"{SAMPLE_FORMATS[found].name}s, and are read so."
             )
         return found
+
+    def _detect_habits(self) -> None:
+        some = self.spread(_HABITS_FROM)
+        raw = self.headers_at(some)
+        said = [habits.start_elsewhere(self.fields, raw, self.order)]
+        if floats := habits.fields_of_floats(self.fields, raw, self.order, self._true_format):
+            self.fields = self.fields | floats
+            said.append(f"holds {listed(floats)} as floating-point numbers, and they are read so.")
+        if (field := self.fields.get("weight")) and (factors := field.extract(raw, self.order)).any():
+            traces = np.empty((some.size, self.samples), np.float32)
+            self._decode(self._bytes_at(some, 0, self._trace_bytes), slice(None), traces)
+            self._weight_sign, words = habits.weighting(field, factors, traces)
+            said.append(words)
+        self.notes += [f"{self.path} {words}" for words in said if words]

@@ -19,7 +19,7 @@ class SampleFormat(NamedTuple):
     size: int
 
 
-#: By their codes; those that segyio opens.
+#: By their codes.
 SAMPLE_FORMATS = {
     IBM: SampleFormat("IBM float", "u", 4),
     2: SampleFormat("4-byte integer", "i", 4),

@@ -14,12 +14,9 @@ from azifrac.arrays import Floats, Integers
 from odplugin.formats.segy import headers
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, HEADER_BYTES, Field
 from odplugin.formats.segy.runs import runs
+from odplugin.formats.segy.structure import FILE_HEADER
 from odplugin.version import VERSION
 
-#: The line of our text header by which a depth volume is known again.
-DEPTH_MARK = "Z domain: depth"
-
-_FILE_HEADER = 3600
 _MOST = 2**15 - 1
 _SEQUENCE, _ENSEMBLE, _COORDINATE_UNITS = (Field(1), Field(5)), Field(21), Field(89, 2)
 
@@ -52,6 +49,16 @@ class Sampling:
     def part(self, samples: range) -> "Sampling":
         return Sampling(self.start + samples.start * self.step, self.step, len(samples), self.depth)
 
+    def shared_with(self, other: "Sampling") -> "Sampling | None":
+        """The samples that both have; None if there are none, or they lie on different rasters."""
+        lag = (other.start - self.start) / self.step
+        shared = self.between(other.start, other.end)
+        return self.part(shared) if shared and other.step == self.step and abs(lag - round(lag)) < 1e-3 else None
+
+    def skip_to(self, later: "Sampling") -> int:
+        """How many samples lie above the first of a part."""
+        return round((later.start - self.start) / self.step)
+
 
 @dataclass(frozen=True)
 class SegyWriter:
@@ -73,14 +80,14 @@ class SegyWriter:
 
     @property
     def file_bytes(self) -> int:
-        return _FILE_HEADER + self.trace_count * self.trace_bytes
+        return FILE_HEADER + self.trace_count * self.trace_bytes
 
     def create(self, path: Path, remarks: Iterable[str], keep_traces: bool = False) -> None:
         """Write the file headers. The file grows as its traces arrive: Windows would fill it with zeros first."""
         if keep_traces:
             self.create(fresh := path.with_suffix(".new"), remarks)
             with fresh.open("rb") as headed, path.open("r+b") as target:
-                target.write(headed.read(_FILE_HEADER))
+                target.write(headed.read(FILE_HEADER))
             fresh.unlink()
             return
         spec = segyio.spec()
@@ -132,7 +139,7 @@ class SegyWriter:
         records[:, HEADER_BYTES:].view(">f4")[...] = traces
         with path.open("r+b") as file:
             for first, stop in runs(numbers):
-                file.seek(_FILE_HEADER + int(numbers[first]) * self.trace_bytes)
+                file.seek(FILE_HEADER + int(numbers[first]) * self.trace_bytes)
                 file.write(records[first:stop].data)
         return records
 
@@ -141,7 +148,7 @@ class SegyWriter:
         pieces = []
         with path.open("rb") as file:
             for first, stop in runs(numbers):
-                file.seek(_FILE_HEADER + int(numbers[first]) * self.trace_bytes)
+                file.seek(FILE_HEADER + int(numbers[first]) * self.trace_bytes)
                 pieces.append(file.read((stop - first) * self.trace_bytes))
         return b"".join(pieces)
 
@@ -157,7 +164,7 @@ class SegyWriter:
         lines = [piece for remark in remarks for piece in textwrap.wrap(remark, 76)][:30]
         lines += [
             f"Written by azifrac {VERSION}",
-            DEPTH_MARK if self.sampling.depth else "Z domain: two-way time",
+            "Z domain: depth" if self.sampling.depth else "Z domain: two-way time",
             str(self.sampling),
             "Inline: bytes 189-192. Crossline: 193-196. X: 181-184. Y: 185-188.",
             "Coordinate scalar: bytes 71-72. First sample: 109-110. IEEE floats.",

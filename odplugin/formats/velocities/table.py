@@ -1,4 +1,4 @@
-"""RMS velocity as one number or a table."""
+"""Velocities in a table: one function, or picks with their places."""
 
 from pathlib import Path
 
@@ -6,72 +6,56 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.arrays import Floats
-from azifrac.velocity import VelocityFunctions
-from odplugin.formats.horizons.reading import SECONDS_BELOW
 from odplugin.formats.numbers import FOOT
+from odplugin.formats.statements import stated_velocities
 from odplugin.formats.table import Column, Table, format_rows
+from odplugin.formats.velocities.picks import MEGABYTES, MOST_ROWS, Pick, Picks
+from odplugin.formats.velocities.units import FASTEST, SLOWEST, Said
 from odplugin.formats.versions import FORMATS, check_format
 from odplugin.wording import at_place
 
-#: RMS velocities in m/s. Beyond these a number without a unit can only be in km/s or ft/s.
-SLOWEST, FASTEST = 300.0, 7500.0
-
-#: RMS velocities in ft/s are mostly above this, which is a little below that of water.
-FEET_FROM = 4500.0
-
-_COLUMNS = (
-    Column("time", ("twt", "t", "t0"), "ms", required=True),
-    Column("velocity", ("vrms", "v", "vel", "rms", "rmsvelocity", "vnmo", "vstack"), "m/s", required=True),
-    Column("format"),
+#: In the order of preference, where a table has several.
+_SPEEDS = (
+    Column("vrms", ("rms", "rmsvelocity", "rmsvel", "vnmo", "vstack", "stackingvelocity"), "m/s"),
+    Column("velocity", ("v", "vel"), "m/s", remarked=True),
+    Column("vint", ("intervalvelocity", "intervalvel", "intvel", "vinterval"), "m/s"),
+    Column("vavg", ("averagevelocity", "avgvel", "vaverage"), "m/s"),
 )
+_PLACES = (
+    Column("inline", ("il", "inl", "iline", "line")),
+    Column("crossline", ("xl", "crl", "xline")),
+    Column("x", ("easting", "cdpx")),
+    Column("y", ("northing", "cdpy")),
+    Column("cdp", ("cmp", "sp", "shotpoint")),
+)
+_TIMES = (Column("time", ("twt", "t", "t0"), "ms"), Column("depth", ("z", "tvd", "tvdss")))
+_NEEDED = (("time", "depth"), ("velocity", *(column.name for column in _SPEEDS)))
 
 
-def unit_of_velocities(largest: float) -> float:
-    """The factor to m/s for velocities that state no unit, from the largest of them."""
-    return 1000.0 if largest < FASTEST / 1000 else FOOT if largest > FASTEST else 1.0
+def read_velocity_table(path: Path, said: Said) -> Picks:
+    """Columns and rows may come in any order. The header's word on the unit goes before the user's."""
+    columns = (*_TIMES, *_SPEEDS, *_PLACES, Column("format"))
+    table = Table(path, "a velocity table", columns, _NEEDED, MOST_ROWS, MEGABYTES)
+    if "time" not in table.positions:
+        raise InputError(f"{path} gives velocities against depth or Z. Give two-way times, in a column named time.")
+    speed = next(column.name for column in _SPEEDS if column.name in table.positions)
+    with at_place(path):
+        label = [table.label(speed)] if speed == "velocity" else [speed]
+        said = said.or_by_file(label if stated_velocities(label) else table.comments)
+    plausible = (SLOWEST, FASTEST / FOOT)
+    if speed in table.factors or any(row.text(speed)[-1:].isalpha() for row in table.rows):
+        said = said._replace(factor=1.0)
+    elif min(row.number(speed, plausible) for row in table.rows) < FASTEST / 1000:
+        plausible = (0, FASTEST / 1000)  # km/s, in which 3.048 has no thousands separator
 
-
-def check_velocity(value: float) -> None:
-    if not SLOWEST <= value <= FASTEST:
-        raise InputError(f"a velocity of {value:g} m/s is no RMS velocity. Give {SLOWEST:g} to {FASTEST:g} m/s.")
-
-
-def constant_velocity(value: float) -> VelocityFunctions:
-    check_velocity(value)
-    return VelocityFunctions(np.zeros(1), np.full((1, 1), value))
-
-
-def read_velocity_table(path: Path, factor: float | None = None) -> VelocityFunctions:
-    """A table of ``time,velocity``, in any order. ``factor`` is the user's word on the unit, if the header has none."""
-    table = Table(path, "a velocity table", _COLUMNS)
-    times = np.array([row.number("time", (0, 30_000)) for row in table.rows])
-    values = np.array([row.number("velocity", (SLOWEST, FASTEST / FOOT)) for row in table.rows])
-    if "time" not in table.factors and times.max() < SECONDS_BELOW:
-        times = 1000 * times
-    if "velocity" not in table.factors and not any(row.text("velocity")[-1].isalpha() for row in table.rows):
-        if values.min() < FASTEST / 1000:  # km/s, in which 3.048 has no thousands separator
-            values = np.array([row.number("velocity", (0, FASTEST / 1000)) for row in table.rows])
-        usual = float(np.median(values))  # one wild row must not change the unit of the rest
-        values = values * (factor or unit_of_velocities(values.max() if usual > FEET_FROM else usual))
-    kept: list[int] = []
-    for at in np.argsort(times, kind="stable"):
-        stated = table.rows[at].number("format", default=1)
-        with at_place(table.rows[at].place):
+    rows = []
+    for row in table.rows:
+        stated = row.number("format", default=1)
+        with at_place(row.place):
             check_format("velocity table", stated)
-            check_velocity(values[at])
-            if times[at] < 0:
-                raise InputError(f"the time is {times[at]:g} ms. Give two-way times from 0 down.")
-            if kept and (times[at], values[at]) == (times[kept[-1]], values[kept[-1]]):
-                continue
-            if kept and times[at] == times[kept[-1]]:
-                raise InputError(f"{times[at]:g} ms has two velocities. Give one function, or a SEG-Y volume.")
-            if kept and values[at] ** 2 * times[at] <= values[kept[-1]] ** 2 * times[kept[-1]]:
-                raise InputError(
-                    f"the fall from {values[kept[-1]]:g} m/s at {times[kept[-1]]:g} ms to {values[at]:g} m/s at "
-                    f"{times[at]:g} ms gives an imaginary interval velocity. Give RMS, not interval, velocities."
-                )
-        kept.append(int(at))
-    return VelocityFunctions(times[kept], values[None, kept])
+        place = (row.number(c.name, (1000, 1e8)) if c.name in table.positions else np.nan for c in _PLACES)
+        rows.append(Pick(row.line, row.number("time", (0, 30_000)), row.number(speed, plausible), *place))
+    return Picks.of(path, "a table", rows, said, in_ms="time" in table.factors)
 
 
 def format_velocity_table(times: Floats, values: Floats) -> str:

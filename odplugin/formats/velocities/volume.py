@@ -1,4 +1,4 @@
-"""RMS velocity from a SEG-Y volume, read as it is needed."""
+"""RMS velocity from a SEG-Y volume of RMS or interval velocities, read as it is needed."""
 
 from pathlib import Path
 
@@ -8,26 +8,33 @@ from azifrac import InputError
 from azifrac.arrays import Floats, Integers
 from azifrac.surfaces import bracket
 from azifrac.velocity import VelocityFunctions
+from azifrac.velocity_picks import rms_from_interval
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.numbers import FOOT
 from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.segy.index import bin_keys, split_keys
-from odplugin.formats.velocities.table import FEET_FROM, check_velocity, unit_of_velocities
+from odplugin.formats.velocities.units import FEET_FROM, Said, check_velocity, unit_of_velocities
 from odplugin.reporting import Reporter
-from odplugin.wording import at_place
+from odplugin.wording import at_place, quoted
 
 
 class VelocityVolume:
     """It may be on coarser lines and samples than the seismic: it is linear between them, and held beyond.
 
-    ``factor`` is the user's word on the unit. Without it, a file whose header says feet is in ft/s.
+    What the user has ``said`` goes before the text header. If neither gives a unit, a file in feet is in ft/s.
     """
 
-    def __init__(self, path: Path, reading: Reading, factor: float | None, survey: Footprint | None) -> None:
+    def __init__(self, path: Path, reading: Reading, said: Said, survey: Footprint | None, reporter: Reporter) -> None:
         self.volume = SegySet([path], Reading(reading.fields))
-        if self.volume.depth:
-            raise InputError(f"{path} is in depth. Give RMS velocities in two-way time.")
+        (file,) = self.volume.files
+        if file.domain and file.in_depth:
+            raise InputError(f"{path} is in depth, by {quoted(file.domain.line)}. Give velocities in two-way time.")
+        with at_place(path):
+            factor, kind = said.or_by_file(file.text_header)
+        self.interval = kind == "interval"
         self.volume.index(Reporter())
+        for note in file.notes:
+            reporter.note(note)
         bins, self.times, self.factor = self.volume.bins, self.volume.sampling.times(), 1.0
         spread = bins.keys[np.linspace(0, len(bins) - 1, min(len(bins), 200)).astype(int)]
         some = self._read(spread)
@@ -48,6 +55,11 @@ class VelocityVolume:
             raise InputError(f"{path} has {bins}, and the data have {survey}. Give the velocities of this survey.")
         #: Functions from all over the volume, for checks made once.
         self.examples = self.at(*split_keys(spread))
+        if kind is None and _falls_too_fast(self.examples):
+            raise InputError(
+                f"{path} falls too fast in places for an RMS velocity, and its text header does not say what it holds. "
+                "Write #interval or #rms after the file's name."
+            )
 
     def at(self, inline: Integers, crossline: Integers) -> VelocityFunctions:
         bins = self.volume.bins
@@ -65,4 +77,17 @@ class VelocityVolume:
 
     def _read(self, keys: Integers) -> Floats:
         values = self.volume.read(keys, range(self.times.size))[0].astype(float)
-        return np.where((values > 0) & (values < 1e6), values * self.factor, np.nan)
+        values = np.where((values > 0) & (values < 1e6), values * self.factor, np.nan)
+        if not self.interval:
+            return values
+        # A hole takes the velocity above it or, at the top, the first that there is.
+        live = ~np.isnan(values)
+        last = np.maximum.accumulate(np.where(live, np.arange(self.times.size), live.argmax(axis=1)[:, None]), axis=1)
+        return rms_from_interval(self.times, np.take_along_axis(values, last, axis=1))
+
+
+def _falls_too_fast(functions: VelocityFunctions) -> bool:
+    """Whether most of them have a fall of V²t by over a twentieth, which no rounding or poor pick gives."""
+    moment = np.nan_to_num(functions.values**2 * functions.times)
+    fallen = (moment < 0.95 * np.maximum.accumulate(moment, axis=1)) & (moment > 0)
+    return bool(fallen.any(axis=1).mean() > 0.5)

@@ -79,7 +79,10 @@ def install_in_survey(
         )
     footprint = footprint_of(inputs, survey)
     around = Surroundings(
-        stacks=table.path, survey=lambda: footprint, named_horizon=lambda name: read_named_horizon(home, name)
+        stacks=table.path,
+        survey=lambda: footprint,
+        named_horizon=lambda name: read_named_horizon(home, name),
+        reporter=reporter,
     )
     recorded: dict[str, object] = {"survey": str(home), "name": layout, "sample_step": sampling and sampling.step}
     recorded |= {"steps": footprint.steps, "cubes": [f"{found.cube.key}|{found.component}" for found in inputs]}

@@ -20,8 +20,7 @@ from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
 from odplugin.engine.setting_files import Surroundings
 from odplugin.engine.settings import describe_settings, parse_setting
-from odplugin.formats.footprint import Footprint
-from odplugin.formats.horizons.reading import NeedsGridError
+from odplugin.formats.footprint import Footprint, NeedsGridError
 from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.stacks import StacksTable
 from odplugin.formats.versions import FORMATS
@@ -132,7 +131,7 @@ def inputs_from_files(table: StacksTable, reading: Reading, reporter: Reporter) 
             recorded["footprint"] = volume.footprint(reporter).as_plain()
             return volume.footprint(reporter)
 
-    around = Surroundings(stacks=table.path, survey=footprint, reading=reading)
+    around = Surroundings(stacks=table.path, survey=footprint, reading=reading, reporter=reporter)
     return Inputs(around, first.step, first.depth, recorded, [lambda: SegySet(table.files(), reading)])
 
 
@@ -162,7 +161,7 @@ def plan_scripts(
             reach = prepared.reach or panel.LARGEST_MARGIN
         except NeedsGridError:
             reach = panel.LARGEST_MARGIN // 2
-            reporter.note(f"{attribute.name}'s horizons give X and Y, and can only be checked once OpendTect runs it.")
+            reporter.note(f"{attribute.name}'s files give X and Y, and can only be checked once OpendTect runs it.")
         except InputError as error:
             if names or any(takers[name] == 1 for name in own):
                 raise
@@ -194,7 +193,7 @@ def plan_scripts(
     ready = [script.prepared for script in scripts if script.prepared]
     # Attributes that use different angles find one fault with different figures.
     findings = {note.partition(":")[0]: note for prepared in ready for note in prepared.findings}
-    for note in (*(warning for prepared in ready for warning in prepared.warnings()), *findings.values()):
+    for note in (*table.notes, *(warning for prepared in ready for warning in prepared.warnings()), *findings.values()):
         reporter.note(note)
     return scripts
 

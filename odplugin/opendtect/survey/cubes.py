@@ -5,6 +5,7 @@ import threading
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -16,6 +17,7 @@ from azifrac.surfaces import Surface
 from odplugin.formats.bins import Bins
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.output_folder import stamp
+from odplugin.formats.segy.file_set import differing_ranges
 from odplugin.formats.segy.index import bin_keys, split_keys
 from odplugin.formats.stacks import StacksTable
 from odplugin.opendtect.survey.binding import Binding, read_named_horizon
@@ -37,17 +39,18 @@ class CubeSet:
         self.inputs = match_inputs(table, survey)
         self._local, self._bindings = threading.local(), list[Binding]()
         Binding(_PURPOSE).close()  # refuse now, if there is no ODBind
-        first = self.inputs[0].cube
+        first, shared = self.inputs[0].cube, self.inputs[0].cube.sampling
         for cube in (found.cube for found in self.inputs):
             if cube.sampling is None:
                 raise InputError(f"The cube {quoted(cube.name)} has no data that can be read. Check it in OpendTect.")
-            if (cube.sampling, cube.steps) != (first.sampling, first.steps):
+            shared = (shared or cube.sampling).shared_with(cube.sampling)
+            if shared is None or cube.steps != first.steps:
                 raise InputError(
                     f"{quoted(cube.name)} has {cube.sampling} on line steps {cube.steps}, but {quoted(first.name)} has "
-                    f"{first.sampling} on {first.steps}. Copy the stacks to one range and sampling."
+                    f"{first.sampling} on {first.steps}. Copy the stacks to one sampling, over a range that they share."
                 )
-            self.sampling, self.step = cube.sampling, cube.sampling.step
-        self._footprint = footprint_of(self.inputs, survey)
+            self.sampling, self.step = shared, shared.step
+        self._footprint = replace(footprint_of(self.inputs, survey), times=(self.sampling.start, self.sampling.end))
         (extent, steps), grid = (self._footprint.extent, self._footprint.steps), self._footprint.grid
         inlines, crosslines = (np.arange(low, high + 1, step) for (low, high), step in zip(extent, steps, strict=True))
         keys = bin_keys(inlines[:, None], crosslines).ravel()
@@ -65,6 +68,8 @@ class CubeSet:
             binding.close()
 
     def footprint(self, reporter: Reporter) -> Footprint:
+        for note in differing_ranges([found.cube.sampling or self.sampling for found in self.inputs], self.sampling):
+            reporter.note(note)
         return self._footprint
 
     def origins(self) -> list[dict[str, object]]:
@@ -109,7 +114,8 @@ class CubeSet:
                 return
             ranges.append([int(numbers[inside[0]]), int(numbers[inside[-1]]), step])
             parts.append(slice(inside[0], inside[-1] + 1))
-        wanted = slice(samples.start, samples.stop)
+        skip = (cube.sampling or self.sampling).skip_to(self.sampling)
+        wanted = slice(skip + samples.start, skip + samples.stop)
         components = [self.inputs[row].component for row in rows]
         data = self._local.binding.call("read", str(self.folder), cube.name, ranges, wanted, components)
         for row, values in zip(rows, data, strict=True):

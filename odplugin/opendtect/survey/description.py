@@ -56,6 +56,7 @@ class Survey:
                 (max(inlines[2], 1), max(crosslines[2], 1)),
                 Grid(np.array([x[0], y[0]]), axes) if abs(np.linalg.det(axes)) > 0 else None,
                 (tidy(first * self.z_factor), tidy(last * self.z_factor)),
+                self.depth,
             )
         except (KeyError, ValueError, IndexError):
             raise InputError(f"{folder / '.survey'} gives no ranges of a 3D survey. Open it in OpendTect.") from None

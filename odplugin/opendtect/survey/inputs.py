@@ -70,7 +70,7 @@ def footprint_of(inputs: list[Input], survey: Survey) -> Footprint:
         return survey.footprint
     extent = [(min(e[axis][0] for e, _, _ in known), max(e[axis][1] for e, _, _ in known)) for axis in (0, 1)]
     times = (min(s.start for _, _, s in known), max(s.end for _, _, s in known))
-    return Footprint(extent, known[0][1], survey.footprint.grid, times)
+    return Footprint(extent, known[0][1], survey.footprint.grid, times, survey.depth)
 
 
 def _described(cube: Cube, survey: Survey, binding: Binding) -> Cube:

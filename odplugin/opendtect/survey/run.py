@@ -11,7 +11,6 @@ from odplugin.engine.prepared import choose_outputs
 from odplugin.formats.atomic import write_atomically
 from odplugin.formats.locks import lock, unlock
 from odplugin.formats.segy.file_set import Reading
-from odplugin.formats.stacks import read_stacks_table
 from odplugin.opendtect.survey.changes import OWN_FOLDER
 from odplugin.opendtect.survey.cubes import CubeSet
 from odplugin.opendtect.survey.description import Survey
@@ -50,7 +49,7 @@ def run_into_survey(
         store_cubes(survey, volumes, Reading(), request.overwrite, reporter, cyclic)
 
     with _alone(own, prefix):
-        cubes = read_stacks_table(request.stacks).lists_cubes
+        cubes = request.read_table().lists_cubes
         record = run(staged, reporter, (lambda table: CubeSet(table, survey)) if cubes else None, store, companions)
         write_atomically(own / f"{prefix}.json", (work / RECORD).read_bytes())
         shutil.rmtree(work, ignore_errors=True)

@@ -26,7 +26,7 @@ def test_a_failure_in_a_real_process_is_one_line(tmp_path):
 
 
 def test_a_fault_of_ours_is_a_message_too(survey, monkeypatch):
-    monkeypatch.setattr(SegyFile, "text_header", lambda _: 1 / 0)
+    monkeypatch.setattr(SegyFile, "sample_step", lambda _: 1 / 0)
     result = cli("inspect", survey.paths[0])
     assert (result.code, result.err.count("\n")) == (1, 1)
     assert "ZeroDivisionError" in result.err

@@ -1,23 +1,33 @@
 """Whatever our parsers are given, they answer or raise InputError."""
 
+import os
 import random
 import re
 from contextlib import suppress
 
 import pytest
 
+import vendor_files
 from azifrac import InputError
 from odplugin.formats.arguments import parse_range
+from odplugin.formats.horizons.reading import read_horizon
+from odplugin.formats.las import read_las
 from odplugin.formats.rock import format_rock_file, read_rock_file
 from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.stacks import read_stacks_table
+from odplugin.formats.velocities.reading import read_picks
+from odplugin.formats.velocities.units import Said
+from odplugin.formats.wavelet import read_wavelet
+from odplugin.formats.wells import read_wells
+from odplugin.inspection.segy import describe_segy
+from odplugin.inspection.texts import describe_file
 from odplugin.modelling.demo import MODEL
 from odplugin.modelling.model_file import read_model
 from odplugin.opendtect.pipe.protocol import decode_parameters
 from odplugin.reporting import Reporter
-from odplugin.volumes.inspection import describe_segy
+from odplugin.rocks.logs import elastic_logs
 from scenarios import ROCKS
 from support import DATA
 
@@ -28,10 +38,10 @@ PIECES = [
 ROUNDS = 1500
 
 
-def mutations(text):
+def mutations(text, rounds=ROUNDS):
     """The text with a few of its words and signs replaced."""
     chance, parts = random.Random(0), re.findall(r"[\w.]+|\W", text)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         changed = list(parts)
         for _ in range(chance.randint(1, 3)):
             changed[chance.randrange(len(parts))] = chance.choice(chance.choice([PIECES, PIECES, parts]))
@@ -66,6 +76,28 @@ def test_files(tmp_path, read, text):
     assert_some_pass_and_some_do_not(parse, mutations(text))
 
 
+VENDORS = [
+    (vendor_files.HORIZONS, lambda path: read_horizon(path, "", vendor_files.SURVEY).at(100, 200)),
+    (vendor_files.VELOCITIES, lambda path: read_picks(path, Said()).placed(vendor_files.SURVEY).at([101], [202])),
+    (vendor_files.WAVELETS, read_wavelet),
+    (vendor_files.WELLS, read_wells),
+    (vendor_files.LOGS, lambda path: elastic_logs(read_las(path), {}, None, Reporter())),
+]
+
+
+@pytest.mark.parametrize(
+    ("read", "text"), [pytest.param(read, text, id=form) for texts, read in VENDORS for form, text in texts.items()]
+)
+def test_the_files_of_other_programs(tmp_path, read, text):
+    def parse(case):
+        (tmp_path / "f").write_bytes(case.encode())
+        with suppress(InputError):
+            list(describe_file(tmp_path / "f", parse_fields([])))
+        read(tmp_path / "f")
+
+    assert_some_pass_and_some_do_not(parse, mutations(text, int(os.environ.get("AZIFRAC_FUZZ_ROUNDS", 100))))
+
+
 @pytest.mark.parametrize(
     ("parse", "text"),
     [
@@ -81,7 +113,9 @@ def test_arguments(parse, text):
 
 def test_segy_headers(survey):
     chance, whole = random.Random(0), survey.paths[1].read_bytes()
-    in_traces = [3600 + 400 * trace + byte for trace in (0, 5) for byte in (28, 70, 108, 114, 116, 180, 188, 192, 214)]
+    in_traces = [
+        3600 + 400 * trace + byte for trace in (0, 5) for byte in (28, 70, 104, 108, 114, 168, 116, 180, 188, 192, 214)
+    ]
     places = [3216, 3220, 3224, 3254, 3268, 3270, 3500, 3504, 3506, 3842, *in_traces]
 
     def damaged():

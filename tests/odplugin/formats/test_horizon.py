@@ -10,8 +10,8 @@ import pytest
 
 from azifrac import InputError
 from azifrac.grid import Grid
-from odplugin.formats.footprint import Footprint
-from odplugin.formats.horizons.reading import NeedsGridError, read_horizon
+from odplugin.formats.footprint import Footprint, NeedsGridError
+from odplugin.formats.horizons.reading import read_horizon
 from odplugin.formats.horizons.writing import format_horizon
 from support import shared
 
@@ -124,9 +124,9 @@ def test_our_own_export(read):
         (rows("{i} {c} 5000"), "outside the data"),
         (rows("{i} {c} 1e30"), "no defined time"),
         (rows("{i} {c}"), "holds no rows"),
-        ("x y depth\n" + rows("{x} {y} {z}"), "not a time"),
-        ("x y Z (ft)\n" + rows("{x} {y} {z}"), "not a time"),
-        ("x y TVDSS\n" + rows("{x} {y} {z}"), "not a time"),
+        ("x y depth\n" + rows("{x} {y} {z}"), "is in depth"),
+        ("x y Z (ft)\n" + rows("{x} {y} {z}"), "is in depth"),
+        ("x y TVDSS\n" + rows("{x} {y} {z}"), "is in depth"),
         ("inline crossline z\n" + rows("{x} {y} {z}"), "not whole numbers"),
         ("x y inline crossline\n" + rows("{x} {y} {i} {c}"), "Export it with Z"),
         ("il,xl,time\n" + rows("{i},{c},{s}").replace(".", ","), "decimal point"),

@@ -158,8 +158,6 @@ PUBLIC_OTHERS = {
     "small-ps": "stack them first",
     "small-ps-dec-il-xl-off": "stack them first",
     "small-ps-dec-xl-inc-il-off": "stack them first",
-    "rotated-small-rev2": "revision 2",
-    "trace-header-extensions": "revision 2",
 }
 
 
@@ -193,9 +191,14 @@ def test_public_files_can_be_inspected(name):
     assert "Amplitudes:" in succeeds("inspect", shared(f"files/segy/{name}.sgy")).out
 
 
+def test_the_extra_trace_headers_of_revision_2_are_passed_over():
+    found, plain = (read(shared(f"files/segy/{name}.sgy"))[0] for name in ("rotated-small-rev2", "acute-small"))
+    np.testing.assert_allclose(np.sort(found, axis=0), np.sort(plain, axis=0), rtol=1e-6)
+
+
 def test_a_text_file_is_not_blamed_on_its_sample_format(tmp_path):
-    (tmp_path / "top.dat").write_text("101 201 1020.0\n" * 1000)
-    assert "it has text" in refused("inspect", tmp_path / "top.dat")
+    (tmp_path / "top.sgy").write_text("101 201 1020.0\n" * 1000)
+    assert "it has text" in refused("inspect", tmp_path / "top.sgy")
 
 
 def test_an_export_from_opendtect_is_read():

@@ -63,7 +63,11 @@ BROKEN = {
     "spreadsheet": (b"PK\x03\x04....", "Save it as CSV"),
     "binary": (bytes(range(256)), "is not text"),
     "no header": ("a.sgy,0,10\n", "no header row with the columns azimuth and angle"),
-    "no angle": ("file,azimuth,offset\na,0,10\n", "no header row with the column angle"),
+    "no angle": ("file,azimuth,fold\na,0,10\n", "no header row with the column angle"),
+    "offsets": ("file,azimuth,offset\na,0,10\n", "lists stacks by offset"),
+    "a hole between spaces": ("file azimuth angle count\na 0 10 7\nb 10 7\n", "line 3 has 3 cells under a header of 4"),
+    "east in either sense": ("file,azimuth (deg from east),angle\na,0,10\n", "does not say enough"),
+    "magnetic": ("file,azimuth (deg from magnetic north),angle\na,0,10\n", "does not say enough"),
     "no file": ("name,azimuth,angle\na,0,10\n", "no column named file or cube"),
     "no rows": ("file,azimuth,angle\n", "a header and no rows"),
     "column twice": ("file,az,azimuth,angle\na,0,0,10\n", "line 1: two columns both give azimuth"),
@@ -131,7 +135,7 @@ def test_a_written_table_reads_back_and_holds_no_formula(load):
 
 def test_stack_names():
     names = stack_names(Layout([0, 22.5, -30, 359.999], [5, 12.25, 30, 5.001]))
-    assert names == ["az000_ang05", "az022.5_ang12.25", "az330_ang30", "az000_ang05"]
+    assert names == ["az000_ang05_1", "az022.5_ang12.25", "az330_ang30", "az000_ang05_4"]
 
 
 @pytest.mark.parametrize(

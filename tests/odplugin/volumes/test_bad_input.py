@@ -63,19 +63,17 @@ def test_a_stack_cut_between_traces_is_pointed_out(survey, out):
 
 @pytest.mark.parametrize(
     ("change", "expected"),
-    [({"step": 2}, "40 samples every 2 ms"), ({"start": 404}, "40 samples from 404 to 560 ms")],
+    [
+        ({"step": 2}, "40 samples every 2 ms"),
+        ({"start": 402}, "40 samples from 402 to 558 ms"),
+        ({"start": 800}, "40 samples from 800 to 956 ms"),
+    ],
 )
 def test_different_sampling(survey, message, change, expected):
     survey.write([5], **change)
     assert f"stack5.sgy has {expected}" in message()
     assert "stack0.sgy has 40 samples" in message()
     assert "Export all the stacks with the same sampling" in message()
-
-
-def test_different_lengths(survey, message):
-    survey.data = survey.data[..., :30]
-    survey.write([1])
-    assert "stack1.sgy has 30 samples every 4 ms" in message()
 
 
 def test_traces_with_different_start_times(survey, message):
@@ -152,7 +150,7 @@ def test_unknown_attribute(message):
         ("--inlines 1:5", "The data have inlines 100 to 104"),
         ("--header inlin=9", "no field 'inlin'. Did you mean inline?"),
         ("--header inline=239:4", "--header inline is '239:4'"),
-        ("--header inline=9:3", "a width of 1, 2 or 4"),
+        ("--header inline=9:3", "a width of 1, 2, 4, float or ibm"),
         ("--header x=181:4:1e300", "a scale up to 10000"),
         ("--undefined 1e39", "does not fit in SEG-Y"),
     ],
@@ -175,9 +173,6 @@ def test_bad_usage(survey, out, options):
     [
         (3225, b"\x00\x04", "its sample format (bytes 3225-3226) is 4. Export it again"),
         (3225, b"\x00\x00", "its sample format (bytes 3225-3226) is 0. Export it again"),
-        (3221, b"\x00\x29", "with 41 samples each (bytes 3221-3222)"),
-        (3505, b"\x00\x09", "bytes 3505-3506"),
-        (3505, b"\xff\xff", "bytes 3505-3506"),
         (3217, b"\x07\xd0", "is 2000 in the file header (bytes 3217-3218) and 4000 in the trace headers"),
     ],
 )

@@ -1,5 +1,6 @@
 """Runs on a real Dask scheduler and workers, which the tests start on loopback."""
 
+import ctypes
 import json
 import os
 import shutil
@@ -64,6 +65,8 @@ class Cluster:
 @contextmanager
 def started(folder, workers):
     """The scheduler is the first process. All work in a folder of their own, where relative paths lead nowhere."""
+    if os.name == "nt" and hasattr(ctypes.cdll.ntdll, "wine_get_version"):
+        pytest.skip("Dask's scheduler waits for the coarse ticks of Windows's clock, which Wine's does not have")
     made = Cluster(folder)
     try:
         made.start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")

@@ -8,13 +8,13 @@ from azifrac import InputError
 from azifrac.missing import mark_missing
 from odplugin.formats.bins import Bins
 from odplugin.formats.segy import guess
-from odplugin.formats.segy.file_set import says_depth
-from odplugin.formats.segy.headers import Field
+from odplugin.formats.segy.headers import OFFSET_VECTORS, Field
 from odplugin.formats.segy.index import index_volume
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.segy.writer import Sampling
+from odplugin.formats.statements import stated_velocities
 from odplugin.reporting import Reporter
-from odplugin.wording import counted
+from odplugin.wording import counted, listed, quoted
 
 
 def describe_segy(file: SegyFile, reporter: Reporter, as_stack: bool = True) -> Iterator[str]:
@@ -23,9 +23,14 @@ def describe_segy(file: SegyFile, reporter: Reporter, as_stack: bool = True) -> 
     yield from file.notes
     try:
         start = float(file.values(file.headers_at(file.spread(1)), "delay")[0])
-        yield f"Sampling:    {Sampling(start, file.sample_step(), file.samples, says_depth(file))}"
+        yield f"Sampling:    {Sampling(start, file.sample_step(), file.samples, file.in_depth)}"
     except InputError as error:
         yield f"Sampling:    {error}"
+    domain = f"{file.domain.says}, by {quoted(file.domain.line)}" if file.domain else "not stated, and taken as time"
+    yield f"Domain:      {domain}"
+    yield f"Lengths:     {file.unit or 'not stated (bytes 3255-3256), and taken as m'}"
+    if kinds := stated_velocities(file.text_header):
+        yield f"Velocities:  its text header names {listed(kind.says for kind in kinds)} velocities"
     yield f"Amplitudes:  {_amplitudes(file)}"
     try:
         if as_stack:
@@ -35,13 +40,15 @@ def describe_segy(file: SegyFile, reporter: Reporter, as_stack: bool = True) -> 
     except InputError as error:
         yield f"Not a stack as it is read now. {error}"
     yield from _headers(file)
-    text = [line for line in file.text_header() if any(letter.isalnum() for letter in line[4:])]
+    text = [line for line in file.text_header if any(letter.isalnum() for letter in line[4:])]
     yield from ["", "Text header:", *(f"  {line}" for line in text)] if text else []
 
 
 def looks_like_gathers(file: SegyFile) -> bool:
     """Whether the traces have many offsets, and either share bins or have a source and a receiver."""
     raw = guess.sample_headers(file)
+    if any(names[0] in file.fields for names in OFFSET_VECTORS):
+        return True
     source, receiver = (
         np.array([file.values(raw, f"{end}_{axis}") for axis in "xy"]) for end in ("source", "receiver")
     )
@@ -91,7 +98,10 @@ def _headers(file: SegyFile) -> Iterator[str]:
     if values:
         yield ""
         yield "Header fields that vary, in a sample of the traces:"
+    floats = {place.byte: place for place in file.fields.values() if place.kind != "integer"}
     for field, numbers in values.items():
+        if field.byte in floats:
+            numbers = floats[field.byte].extract(guess.sample_headers(file), file.order).round(2)
         roles = [f"read as {name}" for name, place in file.fields.items() if place.byte == field.byte]
         roles += [f"looks like {name}" for name, place in found.items() if place == field]
         yield f"  {field!s:14}{numbers.min():>12} to {numbers.max():<12}{', '.join(roles)}".rstrip()
@@ -102,4 +112,4 @@ def _headers(file: SegyFile) -> Iterator[str]:
     elif changes:
         yield f"These options look right for this file: {' '.join(changes)}"
     elif found:
-        yield "The header bytes in use look right."
+        yield "The header bytes in use fit, read as floats." if floats else "The header bytes in use look right."

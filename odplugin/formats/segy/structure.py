@@ -1,0 +1,108 @@
+"""Where the traces lie in a SEG-Y file.
+
+Binary headers go stale when a file is cropped, and hold junk in bytes that their revision does not define. So each
+reading that the headers allow is held against the size of the file, and against the trace headers.
+"""
+
+import re
+import struct
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from azifrac import InputError
+from odplugin.formats.segy.headers import HEADER_BYTES, SAMPLE_COUNT
+
+FILE_HEADER, TEXT_HEADER = 3600, 3200
+
+_MOST_TEXTS, _MOST_EXTRA = 1000, 64
+_REEXPORT = "Export it again as standard SEG-Y with traces of one length."
+
+
+class Structure(NamedTuple):
+    first_byte: int
+    header_bytes: int  # of each trace, with revision 2's extra headers
+    samples: int
+    trace_bytes: int
+    trace_count: int
+
+
+def is_segy(path: Path) -> bool:
+    """By its name, or by the zeros of its binary header."""
+    with path.open("rb") as file:
+        return path.suffix.lower() in (".sgy", ".segy") or b"\x00" * 16 in file.read(FILE_HEADER)[TEXT_HEADER:]
+
+
+def decode_text(raw: bytes) -> str:
+    """A text header, whether it is in EBCDIC or ASCII."""
+    return raw.decode("cp037" if raw.count(0x40) > raw.count(0x20) else "latin-1").replace("\x00", " ")
+
+
+def find_structure(path: Path, head: bytes, order: str, sample_size: int) -> tuple[Structure, str]:
+    """The structure of a file that starts with ``head``, and what was wrong with that, if anything."""
+
+    def stated(kind: str, byte: int) -> int:
+        return int(struct.unpack_from(order + kind, head, byte - 1)[0])
+
+    size, samples, texts, second = path.stat().st_size, stated("H", 3221), stated("h", 3505), head[3500] == 2
+    counts, extras, trailers = [samples], [0], [0]
+    if second:
+        counts.insert(0, stated("i", 3269))
+        extras[:0] = [count for count in (stated("h", 3507), stated("i", 3507)) if 0 < count <= _MOST_EXTRA]
+        trailers = [*range(_MOST_EXTRA)] if stated("i", 3529) == -1 else [max(stated("i", 3529), 0), 0]
+
+    with path.open("rb") as file:
+
+        def samples_at(byte: int) -> int:
+            file.seek(byte + SAMPLE_COUNT.byte - 1)
+            return int(struct.unpack(order + "H", file.read(2))[0])
+
+        def readings() -> Iterator[Structure]:
+            firsts = [FILE_HEADER + TEXT_HEADER * (_count_texts(file) if texts == -1 else max(texts, 0)), FILE_HEADER]
+            for first in [stated("Q", 3521)] * second + firsts:
+                if FILE_HEADER <= first <= size - HEADER_BYTES:
+                    for count, extra, trailer in product([*counts, samples_at(first)], extras, trailers):
+                        length = HEADER_BYTES * (1 + extra) + max(count, 0) * sample_size
+                        traces, rest = divmod(size - first - TEXT_HEADER * trailer, length)
+                        if count > 0 and traces > 0 and not rest:
+                            yield Structure(first, HEADER_BYTES * (1 + extra), count, length, traces)
+
+        def is_confirmed(found: Structure) -> bool:
+            some = {found.trace_count * part // 8 for part in range(8)} | {found.trace_count - 1}
+            return all(samples_at(found.first_byte + at * found.trace_bytes) == found.samples for at in some)
+
+        fitting = list(readings())
+        # Trace headers go stale too, so a reading that they do not confirm stands if the binary header gives it.
+        chosen = [*filter(is_confirmed, fitting), *(found for found in fitting if found.samples in counts)]
+    if not chosen:
+        raise InputError(_explain(path, size, samples, texts if head[3500] in (1, 2) else 0, sample_size))
+    if chosen[0].samples in counts:
+        return chosen[0], ""
+    return chosen[0], (
+        f"{path} states {samples} samples in its binary header (bytes 3221-3222). Its trace headers and its size agree "
+        f"on {chosen[0].samples}, and it is read so."
+    )
+
+
+def _count_texts(file: BinaryIO) -> int:
+    """The extended text headers, up to the stanza that ends them."""
+    file.seek(FILE_HEADER)
+    for count in range(1, _MOST_TEXTS):
+        raw = file.read(TEXT_HEADER)
+        if any(re.search(r"(?i)\(\( *SEG *: *End *Text", raw.decode(page)) for page in ("cp037", "latin-1")):
+            return count
+    return 0
+
+
+def _explain(path: Path, size: int, samples: int, texts: int, sample_size: int) -> str:
+    if samples == 0:
+        return f"{path} gives no number of samples (bytes 3221-3222). {_REEXPORT}"
+    first = FILE_HEADER + TEXT_HEADER * max(texts, 0)
+    if first >= size:
+        return f"{path} does not hold the {texts} extended text headers that it states (bytes 3505-3506). {_REEXPORT}"
+    whole, rest = divmod(size - first, HEADER_BYTES + samples * sample_size)
+    return (
+        f"{path} is cut short, or its traces vary in length: with {samples} samples each "
+        f"(bytes 3221-3222) it ends {rest:,} bytes into trace {whole + 1:,}. Copy or export it again."
+    )

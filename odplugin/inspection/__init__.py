@@ -1,0 +1,1 @@
+"""What ``azifrac inspect`` says of a file."""

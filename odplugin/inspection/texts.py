@@ -1,0 +1,200 @@
+"""What any file but SEG-Y is understood to be: its kind, units, domain, range and convention."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from azifrac import InputError
+from odplugin.formats.horizons.columns import HorizonText
+from odplugin.formats.horizons.grids import MapGrid, read_binary_grid
+from odplugin.formats.horizons.reading import guess_roles, in_ms, parse_horizon
+from odplugin.formats.las import is_las, read_las
+from odplugin.formats.rock import read_rock_file
+from odplugin.formats.segy.headers import Fields
+from odplugin.formats.stacks import TABLE, read_stacks_table
+from odplugin.formats.table import NoHeaderError
+from odplugin.formats.text import read_text
+from odplugin.formats.velocities.reading import read_picks
+from odplugin.formats.velocities.units import Said
+from odplugin.formats.wavelet import read_wavelet
+from odplugin.formats.wells import read_wells
+from odplugin.modelling.model_file import read_model
+from odplugin.volumes.record import RECORD, read_record
+from odplugin.wording import counted, listed, quoted
+
+#: Lines, and tables as their rows.
+Parts = Iterator[str | list[tuple[str, ...]]]
+
+_MOST_LISTED = 40
+_WAVELET = re.compile(r"(?im)^\W*(~SR|WAVELET-|Index First Sample)")
+_NAMED = re.compile(r"(?i)\b(well|uwi)")
+
+
+def describe_file(path: Path, fields: Fields) -> Parts:
+    """The readers are tried from the kinds that are surest to be known by their look."""
+    if path.is_dir():
+        return _stacks(path, fields) if (path / TABLE).is_file() or not (path / RECORD).is_file() else _record(path)
+    if path.name == RECORD:
+        return _record(path.parent)
+    if read_binary_grid(path):
+        return _horizon(path)
+    head = read_text(path, "a file that azifrac reads", megabytes=1000)[:50_000]
+    if path.suffix.lower() == ".toml" or re.search(r"(?m)^\s*\[(cap|survey)\]", head):
+        return _rocks(path) if re.search(r"(?im)^\W*cap\b", head) else _model(path)
+    if _WAVELET.search(head):
+        return _wavelet(path)
+    if is_las(head):
+        return _logs(path)
+    tables: list[Callable[[Path], Parts]] = [lambda path: _stacks(path, fields)]
+    tables += [_velocities] * bool(re.search(r"(?i)vel|\bv(rms|nmo|int|stack|func|avg|2)?\b|^v2|\brms\b", head))
+    tables += [_wells] * bool(_NAMED.search(head) or not re.search(r"(?i)\b(z|t|twt|time)\b", head))
+    for describe in tables if path.stat().st_size < 2**27 else ():
+        try:
+            return iter(list(describe(path)))
+        except NoHeaderError:
+            continue
+        except InputError as error:
+            if not re.search("which well each row is|MB, and", str(error)):
+                raise
+    errors = []
+    for describe in (_wavelet, _horizon):
+        try:
+            return iter(list(describe(path)))
+        except InputError as error:
+            errors.append(str(error))
+    if "holds no rows" not in errors[-1]:
+        raise InputError(errors[-1])
+    raise InputError(
+        f"{path} is none of the files that azifrac reads. A table needs a header row, such as file,azimuth,angle for "
+        "stacks, time,velocity for velocities or name,x,y for wells."
+    )
+
+
+def _span(values: ArrayLike, unit: str = "") -> str:
+    numbers = np.asarray(values, float)
+    if not (numbers := numbers[np.isfinite(numbers)]).size:
+        return "undefined"
+    low, high = (f"{round(float(end), 3):.10g}" for end in (numbers.min(), numbers.max()))
+    return f"{low if low == high else f'{low} to {high}'} {unit}".strip()
+
+
+def _stacks(path: Path, fields: Fields) -> Parts:
+    table = read_stacks_table(path, fields, by_offset=True)
+    layout, count = table.layout, counted(len(table.layout), "stack")
+    columns = {name: getattr(layout, name) for name in ("azimuth", "angle", "azimuth_width", "angle_width", "fold")}
+    if table.offsets is None:
+        azimuths = counted(
+            np.unique(layout.azimuth % 180).size if not layout.angle.any() else layout.count_azimuths(), "azimuth"
+        )
+        yield f"{count} at {azimuths} and {counted(layout.count_angles(), 'angle')}"
+    else:
+        yield f"{count} by offset, in m. azifrac stack turns them into stacks by angle, given --velocity."
+        columns = {"azimuth": layout.azimuth, "min_offset": table.offsets[0], "max_offset": table.offsets[1]}
+    yield "Azimuths are shown in degrees clockwise from grid north."
+    yield from table.notes
+    rows = [
+        (f"{stack.name} {stack.component}".strip(), *(f"{value:g}" for value in values))
+        for stack, *values in zip(table.stacks, *columns.values(), strict=True)
+    ]
+    yield [("stack", *columns), *rows]
+
+
+def _velocities(path: Path) -> Parts:
+    picks = read_picks(path, Said())
+    unit = {1.0: "m/s", 1000.0: "km/s"}.get(picks.factor, "ft/s")
+    kind = "Interval velocities, turned into RMS ones" if picks.interval else "RMS velocities"
+    yield f"{path}: {kind}, from {picks.form}: {counted(len(picks.places), 'function')}"
+    yield f"Times:       {_span(picks.functions.times, 'ms')}, two-way"
+    yield f"Velocities:  {_span(picks.functions.values.round(), 'm/s')}" + f", from {unit}" * (unit != "m/s")
+    for label, values in zip(
+        ("Inlines:   ", "Crosslines:", "X:         ", "Y:         "), picks.places.T, strict=False
+    ):
+        if np.isfinite(values).any():
+            yield f"{label}  {_span(values)}"
+
+
+def _wells(path: Path) -> Parts:
+    wells = read_wells(path)
+    axes = ("inline", "crossline") if wells[0].by_bin else ("x", "y")
+    yield f"{path}: {counted(len(wells), 'well')}, by {listed(axes)}"
+    rows = [(well.name, *map(_span, well.points), str(well.points.shape[1])) for well in wells[:_MOST_LISTED]]
+    yield [("well", *axes, "points"), *rows]
+
+
+def _wavelet(path: Path) -> Parts:
+    found = read_wavelet(path)
+    count, samples = found.values.shape
+    yield f"{path}: {counted(count, 'wavelet')} of {samples} samples"
+    if found.step:
+        times = (np.array([0, samples - 1]) - found.zero) * found.step
+        yield f"Times:       {_span(times, 'ms')}, every {found.step:g} ms"
+    else:
+        yield f"Times:       no step is stated, so that of the data is taken; zero is at sample {found.zero + 1:g}"
+    yield f"Amplitudes:  {found.values.min():.4g} to {found.values.max():.4g}"
+    if found.angles is not None:
+        yield f"Angles:      {listed(f'{angle:g}°' for angle in found.angles)}"
+
+
+def _horizon(path: Path) -> Parts:
+    found = parse_horizon(path)
+    stated = found.domain
+    unit = "" if stated and stated.says == "depth" else "ms"
+    yield f"{path}: a horizon, as {f'a {found.form} grid' if isinstance(found, MapGrid) else found.form}"
+    yield f"Domain:      {f'{stated.says}, by {quoted(stated.line)}' if stated else 'not stated, so that of the data'}"
+    if isinstance(found, HorizonText):
+        yield from _points(path, found, unit)
+        return
+    rows, columns = found.values.shape
+    x, y = found.nodes.position([0, 0, rows - 1, rows - 1], [0, columns - 1] * 2)
+    yield f"Nodes:       {rows:,} by {columns:,}, {np.isnan(found.values).mean():.0%} of them holes"
+    yield f"X, Y:        {_span(x)}; {_span(y)}"
+    yield f"Z:           {_span(in_ms(str(path), found.values, None), unit)}"
+
+
+def _points(path: Path, found: HorizonText, unit: str) -> Parts:
+    for name, table in list(found.horizons.items())[:_MOST_LISTED]:
+        roles = found.roles or guess_roles(str(path), table, None)
+        guessed = "" if found.roles else "; it has no header, so the columns are guessed"
+        yield f"{quoted(name) if name else 'Points'}: {len(table):,}{guessed}"
+        times = in_ms(str(path), table[:, roles["z"]], found.factor)
+        yield [(role, _span(times, unit) if role == "z" else _span(table[:, at])) for role, at in roles.items()]
+
+
+def _logs(path: Path) -> Parts:
+    well = read_las(path)
+    name = f" of {quoted(well.header['WELL'])}" if well.header.get("WELL") else ""
+    yield f"{path}: well logs{name}, LAS"
+    yield f"Depths:      {_span(well.depth, well.depth_unit)}, {counted(well.depth.size, 'row')}"
+    yield from well.notes
+    rows = [
+        (curve, unit, _span(values), _span(well.depth[np.isfinite(values)]))
+        for curve, (values, unit) in well.curves.items()
+    ]
+    yield [("curve", "unit", "values", "depths"), *rows, *((curve, "", "text", "") for curve in well.words)]
+
+
+def _rocks(path: Path) -> Parts:
+    rocks, names = read_rock_file(path), ("vp", "vs", "density", "epsilon", "delta", "gamma")
+    yield f"{path}: a rock file, in m/s and kg/m3"
+    yield [
+        ("", *names),
+        *((side, *(f"{getattr(getattr(rocks, side), n):.5g}" for n in names)) for side in ("cap", "reservoir")),
+    ]
+
+
+def _model(path: Path) -> Parts:
+    model = read_model(path)
+    yield f"{path}: a model of {counted(len(model.layers), 'layer')}, for azifrac model"
+    yield f"Sampling:    {model.sampling}"
+
+
+def _record(folder: Path) -> Parts:
+    record = read_record(folder)
+    settings = record.get("settings")
+    yield f"{folder}: a run of {record['attribute']}, with {listed(record['outputs'])}"
+    if isinstance(settings, dict):
+        yield [(name, str(value)) for name, value in settings.items() if value is not None]
+    yield from map(str, record["notes"] if isinstance(record.get("notes"), list) else ())
