@@ -25,3 +25,20 @@ class Reporter:
     def stage(self, label: str, total: int) -> Iterator[Advance]:
         """A part of the job, with a function to call as each piece of it is done."""
         yield lambda _: None
+
+
+class Hushed(Reporter):
+    """For a part of a job: shows its progress, and keeps its notes to itself if it is ``quiet``."""
+
+    def __init__(self, outer: Reporter, quiet: bool = True) -> None:
+        super().__init__()
+        self.outer, self.quiet = outer, quiet
+
+    def show(self, text: str) -> None:
+        if not self.quiet:
+            self.outer.note(text)
+
+    @contextmanager
+    def stage(self, label: str, total: int) -> Iterator[Advance]:
+        with self.outer.stage(label, total) as advance:
+            yield advance

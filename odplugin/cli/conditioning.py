@@ -1,5 +1,6 @@
 """The command that balances stacks."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from odplugin.cli.console import ConsoleReporter, say
 from odplugin.formats.segy.file_set import Reading
 from odplugin.formats.segy.headers import parse_fields
 from odplugin.formats.stacks import TABLE
+from odplugin.opendtect.survey.cubes import CubeSet
 from odplugin.opendtect.survey.description import Survey
 from odplugin.volumes.computation import Request
 from odplugin.wording import counted
@@ -25,6 +27,8 @@ def condition(
         Option(metavar="DIR", help="An OpendTect survey that holds the table's cubes, and gets the new ones."),
     ] = None,
     name: Annotated[str | None, Option(metavar="TEXT", help="How the names of the new cubes begin.")] = None,
+    segy: Annotated[bool, Option("--segy", help="With --survey, write SEG-Y in place of cubes.")] = False,
+    time: Annotated[str | None, Option(metavar="A:B", help="Write only these times in ms.")] = None,
     workers: options.Workers = None,
     header: options.Headers = None,
     sample_step: options.SampleStep = None,
@@ -36,7 +40,12 @@ def condition(
     if not top.strip():
         raise InputError("--top is empty. Give a time in ms or a horizon file.")
     reading = Reading(parse_fields(header or []), sample_step)
-    request = Request("condition", stacks, out, {"top": top}, reading=reading, workers=workers, overwrite=overwrite)
-    record = command.condition(request, Survey(survey) if survey else None, name, ConsoleReporter())
-    say(f"Wrote {counted(len(record['outputs']), 'cube' if survey else 'stack')}, listed in {out / TABLE}")
+    times = options.parse_ranges(time, None, None)[0]
+    request = Request(
+        "condition", stacks, out, {"top": top}, time=times, reading=reading, workers=workers, overwrite=overwrite
+    )
+    host = Survey(survey) if survey else None
+    cubes = partial(CubeSet, survey=host) if host and segy and request.read_table().lists_cubes else None
+    record = command.condition(request, None if segy else host, name, ConsoleReporter(), cubes)
+    say(f"Wrote {counted(len(record['outputs']), 'cube' if host and not segy else 'stack')}, listed in {out / TABLE}")
     say(f"Open {out / page.PAGE}")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from azifrac import InputError
-from odplugin.cli import conditioning, gathers, maps, opendtect, reference, rocks, synthetic, volumes
+from odplugin.cli import analysis, conditioning, gathers, maps, opendtect, reference, rocks, synthetic, volumes
 from odplugin.cli.console import complain, prepare_streams, say
 from odplugin.version import VERSION
 
@@ -21,6 +21,7 @@ _PLAIN: dict[str, Any] = {
 
 app = typer.Typer(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}, **_PLAIN)
 for command in (
+    analysis.analyse,
     synthetic.demo,
     reference.attributes,
     volumes.inspect,
@@ -33,6 +34,7 @@ for command in (
 ):
     app.command()(command)
 
+app.command("analyze", hidden=True)(analysis.analyse)
 app.command("map")(maps.map_results)
 
 host = typer.Typer(help="Set azifrac up in OpendTect.", **_PLAIN)

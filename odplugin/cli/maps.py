@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -11,10 +11,45 @@ from odplugin.cli import options
 from odplugin.cli.console import ConsoleReporter, say, say_table
 from odplugin.contract import Setting
 from odplugin.engine.setting_files import Surroundings, named_file, read_setting
-from odplugin.formats.wells import read_wells
+from odplugin.formats.arguments import parse_range
+from odplugin.formats.picks import choose_fractures, read_picks
+from odplugin.formats.wells import read_wells, well_files
 from odplugin.maps.extract import Extraction, extract, open_results
 from odplugin.opendtect.survey.binding import read_named_horizon
-from odplugin.wording import listed, quoted
+from odplugin.reporting import Reporter
+from odplugin.wording import quoted
+
+if TYPE_CHECKING:
+    from odplugin.maps.report import Wells
+
+WellsOption = Annotated[Path | None, Option("--wells", metavar="TABLE", help="Wells to show: name,x,y.")]
+Picks = Annotated[
+    Path | None, Option(metavar="FILE", help="Fractures from image logs: a table, a LAS file, or a folder of them.")
+]
+PickDepths = Annotated[str | None, Option(metavar="A:B", help="Use only the picks between these measured depths.")]
+PickClasses = Annotated[
+    str | None, Option(metavar="A,B", help="Use the picks of these classes; by default the natural fractures.")
+]
+
+
+def read_well_options(
+    wells: Path | None, picks: Path | None, depths: str | None, classes: str | None, reporter: Reporter
+) -> "Wells":
+    from odplugin.maps.report import Wells
+    from odplugin.maps.ties import with_picks
+
+    if (picks and not wells) or ((depths or classes) and not picks):
+        raise InputError(
+            "--picks needs --wells, which says where they lie, and --pick-depths and --pick-classes need --picks."
+        )
+    paths, account = read_wells(wells) if wells else [], ""
+    if picks:
+        names = [name for name in (classes or "").split(",") if name.strip()]
+        fractures = choose_fractures(read_picks(picks), parse_range(depths, "--pick-depths") if depths else None, names)
+        paths, account = with_picks(paths, fractures, reporter), fractures.account
+    given = {"--wells": wells, "--picks": picks, "--pick-depths": depths, "--pick-classes": classes}
+    files = [file for path in (wells, picks) if path for file in well_files(path)]
+    return Wells(paths, account, files, [word for pair in given.items() if pair[1] for word in pair])
 
 
 def map_results(
@@ -24,7 +59,10 @@ def map_results(
     base: Annotated[str | None, Option(metavar="HORIZON", help="Average from the top down to this.")] = None,
     shift: Annotated[float, Option(metavar="MS", min=-5000, max=5000, help="Read this far below the horizons.")] = 0,
     smooth: Annotated[int, Option(metavar="BINS", min=0, max=50, help="Smooth over this many bins each side.")] = 0,
-    wells: Annotated[Path | None, Option(metavar="TABLE", help="Wells to show: name,x,y.")] = None,
+    wells: WellsOption = None,
+    picks: Picks = None,
+    pick_depths: PickDepths = None,
+    pick_classes: PickClasses = None,
     bins: Annotated[
         list[str] | None, Option("--bin", metavar="INLINE/CROSSLINE[/MS]", help="Show the fit here; repeat for more.")
     ] = None,
@@ -34,10 +72,11 @@ def map_results(
     """Draw fracture maps, and write them as a report, as pictures and as horizon data for OpendTect."""
     from odplugin.maps.flatness import with_flatness_checked
     from odplugin.maps.report import Contents, labels_for, summary_rows, write_report
+    from odplugin.maps.well_pictures import tie_summary
 
     if len(results) > 12 or len(bins or []) > 20:
         raise InputError("A report takes up to 12 results and 20 --bin. Make several.")
-    reporter, paths = ConsoleReporter(), read_wells(wells) if wells else []
+    known = read_well_options(wells, picks, pick_depths, pick_classes, reporter := ConsoleReporter())
     probes = [_probe(text) for text in bins or []]
     with open_results(results, reporter) as opened:
         footprint, depth = opened[0].footprint, opened[0].sampling.depth
@@ -54,18 +93,13 @@ def map_results(
             extract(result, label, where, reporter) for result, label in zip(opened, labels_for(opened), strict=True)
         ]
         sheets = [with_flatness_checked(sheet, reporter) for sheet in sheets]
-        if paths and not footprint.grid:
-            reporter.note("The wells are not drawn, since the results have no grid of coordinates.")
-        if (grid := footprint.grid) and (
-            off := [w.name for w in paths if not footprint.holds(*grid.bin(*w.placed(grid))).any()]
-        ):
-            reporter.note(
-                f"These wells lie off the survey: {listed(map(quoted, off[:10]))}{' and more' * (len(off) > 10)}."
-            )
+        known.check_places(footprint, reporter)
         inputs = [found[0] for setting, text in given.items() if (found := named_file(setting, text, Path()))]
-        contents = Contents(f"Fractures {where}", sheets, paths, probes)
-        report = write_report(contents, out, overwrite, [*inputs, *filter(None, [wells])], reporter)
+        contents = Contents(f"Fractures {where}", sheets, known, probes)
+        report = write_report(contents, out, overwrite, [*inputs, *known.files], reporter)
     say_table(summary_rows(sheets))
+    if summary := tie_summary(known.tied_to(sheets[0])):
+        say(summary)
     say(f"Open {report}")
 
 

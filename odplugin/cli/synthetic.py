@@ -31,10 +31,11 @@ def demo(
     folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write.")] = Path("azifrac-demo"),
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Model a field-like survey of a fractured shale, run the attributes, and compare them with the truth."""
+    """Model a field-like survey of a fractured shale, analyse it, and compare the methods with the truth."""
     from odplugin.modelling.demo import run_demo
 
-    rows, picture = run_demo(folder, overwrite, ConsoleReporter())
+    headline, rows, picture = run_demo(folder, overwrite, ConsoleReporter())
+    say(f"{headline}.")
     say("Errors against the synthetic truth:")
     say_table(rows)
     say(f"Open {picture}")

@@ -1,5 +1,6 @@
 """Runs the conditioning, and writes the stacks' table and the page beside the stacks or the cubes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,18 +8,28 @@ from typing import Any
 from odplugin.conditioning import attribute
 from odplugin.conditioning.page import PAGE, write_page
 from odplugin.formats.output_folder import OutputFolder
-from odplugin.formats.stacks import TABLE, format_stacks_table, stack_names
+from odplugin.formats.stacks import TABLE, StacksTable, format_stacks_table, stack_names
 from odplugin.opendtect.survey.description import Survey
 from odplugin.opendtect.survey.run import run_into_survey
 from odplugin.reporting import Reporter
 from odplugin.volumes.computation import Computation, Request
 from odplugin.volumes.run import Companions, run
+from odplugin.volumes.source import Source
 
 USUAL_NAME = "conditioned"
 
 
-def condition(request: Request, survey: Survey | None, name: str | None, reporter: Reporter) -> dict[str, Any]:
-    """``request`` has the setting ``top``. With a ``survey`` the stacks become its cubes. Returns the run's record."""
+def condition(
+    request: Request,
+    survey: Survey | None,
+    name: str | None,
+    reporter: Reporter,
+    open_source: Callable[[StacksTable], Source] | None = None,
+) -> dict[str, Any]:
+    """``request`` has the setting ``top``. Returns the run's record.
+
+    With a ``survey`` the stacks become its cubes. Otherwise they become SEG-Y, and ``open_source`` is that of a run.
+    """
     table = request.read_table()
     names, prefix, files = stack_names(table.layout), name or USUAL_NAME, dict[str, str]()
     request = replace(request, plugin=attribute.plugin(names))
@@ -31,7 +42,7 @@ def condition(request: Request, survey: Survey | None, name: str | None, reporte
         return {} if survey else files
 
     if survey is None:
-        return run(request, reporter, companions=Companions([PAGE, TABLE], describe))
+        return run(request, reporter, open_source, companions=Companions([PAGE, TABLE], describe))
     with OutputFolder(request.out, [PAGE, TABLE], request.overwrite, [table.path]) as folder:
         record = run_into_survey(replace(request, out=Path()), survey, prefix, reporter, Companions([], describe))
         for file, text in files.items():

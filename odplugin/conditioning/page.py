@@ -1,6 +1,6 @@
 """The page of pictures that shows what was wrong with the stacks, and what is left."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -77,6 +77,7 @@ def _look(stacks: Source, survey: Footprint, balancer: Balancer) -> Look:
     def read(inlines: Integers, crosslines: Integers) -> Floats:
         return stacks.read(bin_keys(inlines[:, None], crosslines), range(stacks.sampling.count))
 
+    survey = replace(survey, times=(stacks.sampling.start, stacks.sampling.end))
     blocks = islice(sample_blocks(survey, [balancer.top], read, Reporter()), SQUARES)
     sample = balancer.measure((block.data, block.inlines, block.crosslines, block.start) for block in blocks)
     middle = np.mean(survey.extent, axis=1)

@@ -26,6 +26,7 @@ _DECIMAL = re.compile(r"[+-]?(?![1-9]\d{0,2}[.,]\d{3}$)\d+([.,])\d+")
 _UNAMBIGUOUS = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,20}))?")
 _REMARK = re.compile(r"\b(?:from|a?c?cw|\w*clockwise|relative|wrt|inline|crossline|north|east|interval|average|rms)\b")
 _BRACKET = re.compile(r"\s*([(\[][^()\[\]]{0,80}[)\]])")
+_SUMMARY = re.compile(r"(?i)(?:grand\s|sub\s?-?)?(?:totals?|sum|average|mean|summe|gesamt)(?:\s*[:(].*|\s\d+\s\w+)?")
 _FREE_TEXT = re.compile(r"(?i)comments?|notes?|remarks?|description")
 
 
@@ -86,7 +87,7 @@ class Table:
 
     The cells may be parted by commas, semicolons, tabs, bars or spaces. Titles may stand above the
     header, and empty rows and ``#`` comments anywhere. Column names are matched whatever their case,
-    and may carry a unit, as in ``Angle (deg)``. Other columns are ignored.
+    and may carry a unit, as in ``Angle (deg)``. Other columns are ignored, as is a row of totals.
 
     ``needed`` are groups of columns, and the header must have one of each group.
     """
@@ -116,6 +117,8 @@ class Table:
             if cells[0].lower() == lowered[0] and [cell.lower() for cell in cells] == lowered:
                 continue
             if cells[0].startswith("#") and (len(cells) < len(self.positions) or _COMMENT.match(cells[0])):
+                continue
+            if _SUMMARY.fullmatch(next(filter(None, cells), "")):
                 continue
             # Petrel's latitudes and dates hold spaces, but come after the columns that place a well.
             self._check_width(number, cells[:width] if listed_columns else cells, separator)
@@ -168,7 +171,7 @@ class Table:
         """The column that a header cell names, and the unit that it gives."""
         text = unicodedata.normalize("NFKC", cell[:200]).lower().strip(" *:")
         bracket = re.fullmatch(r"(.*?)[(\[](.*)[)\]]", text)
-        candidates = [(bracket[1], bracket[2])] if bracket else [(text, "")]
+        candidates = [(text, ""), (bracket[1], bracket[2])] if bracket else [(text, "")]
         if not bracket:
             candidates += [
                 (text[: gap.start()], text[gap.end() :]) for gap in re.finditer(r"[ _,/]+(in )?|(?=°)", text)

@@ -4,7 +4,15 @@ from azifrac import InputError
 from odplugin.wording import quoted
 
 #: The newest version of each kind of file. A file that states none is of version 1.
-FORMATS = {"stacks table": 1, "velocity table": 1, "rock file": 1, "model file": 1, "run record": 1, "script": 2}
+FORMATS = {
+    "stacks table": 1,
+    "velocity table": 1,
+    "rock file": 1,
+    "model file": 1,
+    "run record": 1,
+    "script": 2,
+    "analysis record": 1,
+}
 
 
 def check_format(kind: str, stated: object) -> None:

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.grid import Grid
+from odplugin.formats.numbers import parse_quantity
 from odplugin.formats.table import Column, Row, Table
 
 _COLUMNS = (
@@ -21,12 +24,15 @@ _COLUMNS = (
     Column("y", ("northing", "north", "surfacey", "wellheady", "ycoord", "ycoordinate")),
     Column("end_x", ("bottomholex", "bottomx")),
     Column("end_y", ("bottomholey", "bottomy")),
+    Column("md", ("measureddepth", "depth")),
     Column("inline", ("il", "inl")),
     Column("crossline", ("xl", "crl", "xline")),
 )
 _NAMES, _PAIRS = ("name", "well", "uwi"), (("x", "y"), ("inline", "crossline"))
-_SUMMARY = re.compile(
-    r"(?i)(?:grand |sub ?-?)?(?:totals?|sum|average|mean|count|summe|gesamt)\b:?(?: *[:(].*| \d+ wells)?"
+#: Numbers that describe a well's path or its records, and are no result to hold against a map.
+_GEOMETRY = re.compile(
+    r"(?i)\W*(z|tvd\w*|twt.*|td\b.*|kb|d[xyz]|azim\w*|incl?\w*|dls|lat\w*|lon\w*"
+    r"|elev\w*|well (symbol|datum).*|.*date|id|no)\W*(\(.*)?"
 )
 _WELL_NAME = re.compile(r"(?i)#\s*well name\s*:\s*(.*\S)")
 _NULLS, _MOST = (0.0, -999.0, -999.25), 1000
@@ -34,11 +40,19 @@ _NULLS, _MOST = (0.0, -999.0, -999.25), 1000
 
 @dataclass(frozen=True)
 class WellPath:
-    """``points[2, point]``, from the wellhead on, as X and Y or as inline and crossline."""
+    """``points[2, point]``, from the wellhead on, as X and Y or as inline and crossline.
+
+    ``depths`` are the points' measured depths if the file has them, and ``values`` its other numbers for the well.
+    The ``strikes`` of its picks, and their depths, come from another file.
+    """
 
     name: str
     points: Floats
     by_bin: bool
+    depths: Floats = field(default_factory=lambda: np.zeros(0))
+    values: Mapping[str, float] = field(default_factory=dict)
+    strikes: Floats = field(default_factory=lambda: np.zeros(0))
+    pick_depths: Floats = field(default_factory=lambda: np.zeros(0))
 
     def placed(self, grid: Grid) -> tuple[Floats, Floats]:
         return grid.position(*self.points) if self.by_bin else (self.points[0], self.points[1])
@@ -78,14 +92,26 @@ def _read_file(path: Path) -> list[WellPath]:
             f"{path} does not say {'where the wells are' if pair is None else 'which well each row is'}. "
             "Give the columns name,x,y or name,inline,crossline."
         )
-    points = defaultdict[str, list[list[float]]](list)
+    rows = defaultdict[str, list[Row]](list)
     for row in table.rows:
-        if _SUMMARY.fullmatch(well_name(next(filter(None, row.all), ""))):
-            continue
         if not (name := well_name(next((row.text(column) for column in _NAMES if row.text(column)), stated))):
             raise InputError(f"{row.place} names no well. Put the name on every row, or remove the row.")
-        points[name] += [[row.number(column, (1000, 1e8)) for column in pair], *_bottom_hole(row) * (pair[0] == "x")]
-    return [WellPath(name, np.array(rows).T, pair[0] == "inline") for name, rows in points.items()]
+        rows[name].append(row)
+    return [_well(name, own, pair) for name, own in rows.items()]
+
+
+def _well(name: str, rows: list[Row], pair: tuple[str, str]) -> WellPath:
+    points, table, values = [], rows[0].table, {}
+    for row in rows:
+        points += [[row.number(column, (1000, 1e8)) for column in pair], *_bottom_hole(row) * (pair[0] == "x")]
+    for at, label in enumerate(table.header):
+        cells = {row.all[at] for row in rows} - {""}
+        if label and at not in table.positions.values() and not _GEOMETRY.fullmatch(label[:100]) and len(cells) == 1:
+            with suppress(InputError):  # a number that can be read in two ways is left out of the plots
+                if (value := parse_quantity(cells.pop(), doubt_point=table.doubt_point)) not in (None, *_NULLS[1:]):
+                    values[label] = value or 0.0
+    depths = [parse_quantity(row.text("md"), plausible=(100, 30_000)) for row in rows]
+    return WellPath(name, np.array(points).T, pair[0] == "inline", np.array(depths, float), values)
 
 
 def _bottom_hole(row: Row) -> list[list[float]]:

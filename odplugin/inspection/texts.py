@@ -1,6 +1,7 @@
 """What any file but SEG-Y is understood to be: its kind, units, domain, range and convention."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from azifrac import InputError
+from odplugin.formats import picks as image_logs
 from odplugin.formats.horizons.columns import HorizonText
 from odplugin.formats.horizons.grids import MapGrid, read_binary_grid
 from odplugin.formats.horizons.reading import guess_roles, in_ms, parse_horizon
@@ -49,6 +51,7 @@ def describe_file(path: Path, fields: Fields) -> Parts:
     if is_las(head):
         return _logs(path)
     tables: list[Callable[[Path], Parts]] = [lambda path: _stacks(path, fields)]
+    tables += [_picks] * bool(re.search(r"(?i)dip|dpaz|strike", head) and re.search(r"(?i)well|depth|\bmd\b", head))
     tables += [_velocities] * bool(re.search(r"(?i)vel|\bv(rms|nmo|int|stack|func|avg|2)?\b|^v2|\brms\b", head))
     tables += [_wells] * bool(_NAMED.search(head) or not re.search(r"(?i)\b(z|t|twt|time)\b", head))
     for describe in tables if path.stat().st_size < 2**27 else ():
@@ -122,6 +125,17 @@ def _wells(path: Path) -> Parts:
     yield f"{path}: {counted(len(wells), 'well')}, by {listed(axes)}"
     rows = [(well.name, *map(_span, well.points), str(well.points.shape[1])) for well in wells[:_MOST_LISTED]]
     yield [("well", *axes, "points"), *rows]
+
+
+def _picks(path: Path) -> Parts:
+    picks = image_logs.read_picks(path)
+    yield f"{path}: {counted(len(picks), 'pick')} from image logs, in {counted(len({p.well for p in picks}), 'well')}"
+    yield f"Depths:      {_span([pick.depth for pick in picks])}"
+    yield f"Strikes:     {_span([pick.strike for pick in picks])}°, at right angles to the dip azimuths"
+    yield [
+        ("class", "picks"),
+        *((kind, str(n)) for kind, n in Counter(p.kind for p in picks).most_common(_MOST_LISTED)),
+    ]
 
 
 def _wavelet(path: Path) -> Parts:

@@ -77,6 +77,15 @@ def label_blank(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", bbox=box, zorder=9, parse_math=False)
 
 
+def petals(strikes: Floats) -> tuple[Floats, Floats]:
+    """One outline for a rose, as bearings in radians and radii up to 1: from the centre, along an arc, and back."""
+    counts = np.histogram((strikes + 5) % 180, np.arange(0, 181, 10))[0]
+    if not counts.any():
+        return np.zeros(0), np.zeros(0)
+    turn = np.radians(np.arange(0, 360, 10)[:, None] + [-5, -5, 0, 5])
+    return turn.ravel(), (np.sqrt(np.tile(counts / counts.max(), 2))[:, None] * [0, 1, 1, 1]).ravel()
+
+
 class Canvas:
     """Without coordinates the bins are drawn by number, and nothing that has a direction is drawn at all."""
 
@@ -158,6 +167,16 @@ class Canvas:
             x, y = well.placed(self.grid)
             style: dict[str, Any] = {"color": "#0b3d91", "path_effects": HALO, "zorder": 6}
             self.axes.plot(x, y, marker="o", markevery=[0], markersize=6, linewidth=2, **style)
+            turn, reach = petals(well.strikes)
+            reach = reach * 0.06 * np.ptp(self.bounds["xlim"])
+            self.axes.fill(
+                x[0] + reach * np.sin(turn),
+                y[0] + reach * np.cos(turn),
+                facecolor=style["color"],
+                edgecolor="white",
+                linewidth=0.5,
+                zorder=7,
+            )
             side = 1 if x[0] < np.mean(self.bounds["xlim"]) else -1  # towards the middle, so that it is not cut off
             box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
             style |= {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "parse_math": False}

@@ -34,11 +34,11 @@ def agreement_map(first: Sheet, second: Sheet, stem: str, wells: Sequence[WellPa
     image = canvas.paint(classes, cmap=ListedColormap(list(_CLASSES.values())), vmin=-0.5, vmax=3.5)
     canvas.legend(image, "", ticks=range(4)).set_ticklabels(list(_CLASSES))
     counts = np.array([np.sum(classes == at) for at in range(3)])
-    caption = "No bin is significant in both."
+    caption = f"No bin is significant in both {second.label} and {first.label}."
     if counts.any():
         same, turned, other = counts / counts.sum()
         caption = (
-            f"Of the bins that are significant in both, {same:.0%} agree within {TOLERANCE:g}°, "
+            f"{second.label}: of the bins that are significant in both, {same:.0%} agree within {TOLERANCE:g}°, "
             f"{turned:.0%} differ by 90° and {other:.0%} disagree."
         )
     return Picture(f"{stem}_agreement", caption, canvas.figure)

@@ -79,13 +79,17 @@ def open_results(folders: list[Path], reporter: Reporter) -> Iterator[list[Resul
 
 @dataclass(frozen=True)
 class Extraction:
-    """Where to read: at ``top``, or from there to ``base``, both moved down by ``shift``."""
+    """Where to read: at ``top``, or from there to ``base``, both moved down by ``shift``.
+
+    With ``middle``, only the sample halfway between the two is read.
+    """
 
     top: Surface
     base: Surface | None = None
     shift: float = 0.0
     smooth: int = 0
     depth: bool = False
+    middle: bool = False
 
     def __str__(self) -> str:
         top, base = (Path(surface.name).name if surface else "" for surface in (self.top, self.base))
@@ -181,7 +185,8 @@ def extract(result: Result, label: str, where: Extraction, reporter: Reporter) -
             samples = slice(max(int(first[numbers].min()), 0), min(int(last[numbers].max()) + 2, sampling.count))
             values = {name: result.read(name, numbers, samples) for name in maps}
             ends = (first[numbers, None] - samples.start, last[numbers, None] - samples.start)
-            found = _nearest(values, ends[0]) if base is None else _between(values, *ends, periods, at_peak)
+            one = base is None or where.middle
+            found = _nearest(values, (ends[0] + ends[1]) / 2) if one else _between(values, *ends, periods, at_peak)
             for name, column in found.items():
                 maps[name][cells[0][numbers], cells[1][numbers]] = column
             advance(numbers.size)

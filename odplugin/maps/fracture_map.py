@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from cmcrameri import cm
@@ -112,34 +112,60 @@ def fracture_map(sheet: Sheet, stem: str, wells: Sequence[WellPath]) -> Picture:
     return Picture(f"{stem}_fractures", caption + _lacking(sheet), canvas.figure)
 
 
+class Bars(NamedTuple):
+    """A block whose strike may be 90° off has two, which cross."""
+
+    ends: Floats  # [bar, end, X or Y]
+    strike: Floats
+    intensity: Floats
+    confidence: Floats
+    top: Floats
+    opacity: Floats
+
+
 def strike_bars(sheet: Sheet) -> LineCollection:
-    """In map coordinates. Where bins are too small for a bar each, one stands for the mean of a block."""
+    bars = bars_of(sheet, _BARS_ACROSS, faded=True)
+    return LineCollection(
+        list(bars.ends), colors=[(0, 0, 0, alpha) for alpha in bars.opacity], linewidths=1.2, zorder=4
+    )
+
+
+def bars_of(sheet: Sheet, across: int = 60, faded: bool = False) -> Bars:
+    """Where bins are too small for a bar each, one stands for a block. ``faded`` ones are near significant."""
     grid, bins = sheet.bins.grid, sheet.bins
     assert grid is not None
     spacing = np.linalg.norm(grid.axes, axis=0) * bins.steps
-    gap = max((spacing * bins.shape).max() / _BARS_ACROSS, spacing.max())
+    gap = max((spacing * bins.shape).max() / across, spacing.max())
     size = (round(gap / spacing[0]), round(gap / spacing[1]))
     inline, crossline = np.meshgrid(*sheet.tile.lines(), indexing="ij")
     hole = np.where(np.isfinite(sheet.maps["strike"]), 0.0, np.nan)
     maps: dict[str, Any] = {name: sheet.maps[name] for name in _FOR_BARS if name in sheet.maps}
     block = in_blocks(
-        maps | {"inline": 1.0 * inline + hole, "crossline": 1.0 * crossline + hole, "filled": np.isfinite(hole) * 1.0},
+        maps
+        | {
+            "inline": 1.0 * inline + hole,
+            "crossline": 1.0 * crossline + hole,
+            "top": sheet.top + hole,
+            "filled": np.isfinite(hole) * 1.0,
+        },
         {"strike": 180},
         size,
     )
     opacity = np.clip((block.get("significance", np.ones(())) - FADING[0]) / (FADING[1] - FADING[0]), 0, 1) * (
         block["filled"] >= 0.4
     )
-    shown = (opacity > 0) & (alignment(maps, block_sums(size)) >= _ALIGNED)
-    segments: list[Floats] = []
-    alphas: list[float] = []
-    for where, turn in ((shown, 0), (shown & ~(block.get("confidence", np.zeros(())) >= CONFIDENT), 90)):
-        bearing = np.radians(block["strike"][where] + turn)
-        centre = np.column_stack(grid.position(block["inline"][where], block["crossline"][where]))
-        half = 0.42 * (spacing * size).min() * np.column_stack([np.sin(bearing), np.cos(bearing)])
-        segments += list(np.stack([centre - half, centre + half], axis=1))
-        alphas += opacity[where].tolist()
-    return LineCollection(segments, colors=[(0, 0, 0, alpha) for alpha in alphas], linewidths=1.2, zorder=4)
+    least = 0 if faded else (SIGNIFICANT - FADING[0]) / (FADING[1] - FADING[0])
+    shown = (opacity > least) & (alignment(maps, block_sums(size)) >= _ALIGNED)
+    crossed = shown & ~(block.get("confidence", np.zeros(())) >= CONFIDENT)
+    block |= {"opacity": np.broadcast_to(opacity, shown.shape), "turn": np.zeros(shown.shape)}
+    each = {name: np.concatenate([values[shown], values[crossed]]) for name, values in block.items()}
+    each["turn"][shown.sum() :] = 90
+    strike = (each["strike"] + each["turn"]) % 180
+    centre = np.column_stack(grid.position(each["inline"], each["crossline"]))
+    half = 0.42 * (spacing * size).min() * np.column_stack([np.sin(np.radians(strike)), np.cos(np.radians(strike))])
+    confidence = np.abs(each["turn"] / 90 - each.get("confidence", 0.5))
+    ends = np.stack([centre - half, centre + half], axis=1)
+    return Bars(ends, strike, each.get("intensity", 0 * strike), confidence, each["top"], each["opacity"])
 
 
 def strike_map(sheet: Sheet, stem: str, wells: Sequence[WellPath]) -> Picture:

@@ -1,43 +1,78 @@
 """``azifrac map``: the pictures, the tables and the report that holds them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from azifrac import InputError
 from odplugin.engine import registry
+from odplugin.formats.footprint import Footprint
 from odplugin.formats.horizons.writing import format_horizon
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.index import bin_keys
 from odplugin.formats.wells import WellPath
-from odplugin.maps import comparison, details
+from odplugin.maps import comparison, details, ties, well_pictures
 from odplugin.maps.canvas import Picture, as_png
 from odplugin.maps.extract import Result, Sheet
 from odplugin.maps.fracture_map import dominant_strike, fracture_map, rose, strike_map, why_no_strike
 from odplugin.maps.page import Page
+from odplugin.maps.ties import Tie, tie
 from odplugin.reporting import Reporter
 from odplugin.version import VERSION
+from odplugin.wording import listed, quoted
 
 REPORT = "report.html"
 
 Probe = tuple[int, int, float | None]  # inline, crossline and perhaps a time
 
 
+@dataclass(frozen=True)
+class Wells:
+    """The wells, an ``account`` of their picks if they have any, and the files and options that gave them."""
+
+    paths: Sequence[WellPath] = ()
+    account: str = ""
+    files: Sequence[Path] = ()
+    options: Sequence[object] = ()
+
+    def check_places(self, survey: Footprint, reporter: Reporter) -> None:
+        """Say so if some cannot be drawn."""
+        if self.paths and not survey.grid:
+            reporter.note("The wells are not drawn, since the results have no grid of coordinates.")
+        if (grid := survey.grid) and (
+            off := [w.name for w in self.paths if not survey.holds(*grid.bin(*w.placed(grid))).any()]
+        ):
+            reporter.note(
+                f"These wells lie off the survey: {listed(map(quoted, off[:10]))}{' and more' * (len(off) > 10)}."
+            )
+
+    def tied_to(self, sheet: Sheet) -> list[Tie]:
+        return [tie(sheet, well) for well in self.paths] if sheet.bins.grid and "strike" in sheet.maps else []
+
+
 @dataclass
 class Contents:
-    """What a report shows. ``truth``, for synthetic data, stands first, and the methods are compared with it."""
+    """What a report shows. ``truth``, for synthetic data, stands first, and the methods are compared with it.
+
+    The wells are held against the first sheet, if that can be ``trusted``. Pictures, tables and the other ``files``
+    go in a sub-``folder``, if one is named. ``opening`` and ``closing`` add to the page.
+    """
 
     title: str
     sheets: list[Sheet]
-    wells: Sequence[WellPath] = ()
+    wells: Wells = field(default_factory=Wells)
     probes: Sequence[Probe] = ()
     truth: Sheet | None = None
     tables: dict[str, Sequence[Sequence[object]]] = field(default_factory=dict)
-    remark: str = ""
+    folder: str = ""
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    opening: Callable[[Page], None] | None = None
+    closing: Callable[[Page], None] = lambda _: None
+    trusted: bool = True
 
 
 def labels_for(results: Sequence[Result]) -> list[str]:
@@ -61,57 +96,104 @@ def summary_rows(sheets: Sequence[Sheet]) -> list[tuple[str, ...]]:
     return rows
 
 
-def write_report(contents: Contents, out: Path, overwrite: bool, inputs: Iterable[Path], reporter: Reporter) -> Path:
-    sheets, page, files = contents.sheets, Page(contents.title), dict[str, bytes]()
+def write_report(
+    contents: Contents,
+    out: Path,
+    overwrite: bool,
+    inputs: Iterable[Path],
+    reporter: Reporter,
+    deliver: Callable[[], None] | None = None,
+) -> Path:
+    """``deliver`` is called once all is drawn, and before the report appears."""
     OutputFolder(out, [REPORT], overwrite)  # refuse before the drawing, if it comes to that
-    stems = [re.sub(r"[^a-z0-9]+", "_", sheet.label.lower()).strip("_")[:60] for sheet in sheets]
-    stems = [f"{stem}_{at + 1}" if stems.count(stem) > 1 or not stem else stem for at, stem in enumerate(stems)]
-    _check_together(sheets)
-    _check_probes(sheets, contents.probes, reporter)
-
-    def show(pictures: Iterable[Picture]) -> None:
-        drawn = []
-        for picture in pictures:
-            files[f"{picture.name}.png"] = png = as_png(picture)
-            drawn.append((png, picture.figure.get_suptitle(), picture.caption))
-        page.figures(drawn)
-
-    page.paragraph(f"{contents.remark} Strikes are degrees clockwise from grid north. Made by azifrac {VERSION}.")
-    page.table(summary_rows(([contents.truth] if contents.truth else []) + sheets))
-    page.notes(reporter.notes)
-    for heading, rows in contents.tables.items():
-        page.heading(heading)
-        page.table(rows)
-    with reporter.stage("Drawing", len(sheets) + 2) as advance:
-        page.heading("Fracture maps")
-        shown = [*([(contents.truth, "truth")] if contents.truth else []), *zip(sheets, stems, strict=True)]
-        show(fracture_map(sheet, stem, contents.wells) for sheet, stem in shown)
-        advance(1)
-        with_strike = [(sheet, stem) for sheet, stem in shown if "strike" in sheet.maps]
-        if len(with_strike) > 1:
-            page.heading("Where the methods agree")
-            pairs = [comparison.agreement_map(with_strike[0][0], *other, contents.wells) for other in with_strike[1:]]
-            show([*pairs, *_combined(sheets, contents.wells)])
-        advance(1)
-        for sheet, stem in zip(sheets, stems, strict=True):
-            page.heading(sheet.label)
-            show(_pictures_of(sheet, stem, contents))
-            if sheet.result:
-                _describe_run(page, sheet.result)
-            advance(1)
-    files[REPORT] = page.html().encode("utf-8", "replace")
-    tables = {f"{stem}.dat": sheet for sheet, stem in zip(sheets, stems, strict=True)}
-    with OutputFolder(out, [*tables, *files], overwrite, inputs) as folder:
-        for name, sheet in tables.items():
-            folder.write_text(name, _horizon_data(sheet))
-        for name, content in files.items():
-            folder.draft(name).write_bytes(content)
+    _check_together(contents.sheets)
+    _check_probes(contents.sheets, contents.probes, reporter)
+    report = _Report(contents)
+    if contents.opening:
+        contents.opening(report.page)
+    report.page.notes(reporter.notes)
+    table = report.wells()
+    if contents.sheets:
+        report.methods(reporter)
+    contents.closing(report.page)
+    report.page.paragraph(f"Strikes are degrees clockwise from grid north. Made by azifrac {VERSION}.", "small")
+    sheets = {f"{stem}.dat": sheet for sheet, stem in zip(contents.sheets, report.stems, strict=True)}
+    inner = {name: Path(contents.folder, name).as_posix() for name in (*sheets, *report.files)}
+    with OutputFolder(out, [*inner.values(), *[ties.TABLE] * bool(table), REPORT], overwrite, inputs) as folder:
+        for name, sheet in sheets.items():
+            folder.write_text(inner[name], _horizon_data(sheet))
+        for name, content in report.files.items():
+            folder.draft(inner[name]).write_bytes(content)
+        if table:
+            folder.write_text(ties.TABLE, table)
+        folder.write_text(REPORT, report.page.html())
+        if deliver:
+            deliver()
     return out / REPORT
 
 
+class _Report:
+    def __init__(self, contents: Contents) -> None:
+        self.contents, self.page, self.files = contents, Page(contents.title), dict(contents.files)
+        stems = [re.sub(r"[^a-z0-9]+", "_", sheet.label.lower()).strip("_")[:60] for sheet in contents.sheets]
+        self.stems = [
+            f"{stem}_{at + 1}" if stems.count(stem) > 1 or not stem else stem for at, stem in enumerate(stems)
+        ]
+
+    def show(self, pictures: Iterable[Picture]) -> None:
+        drawn = []
+        for picture in pictures:
+            self.files[f"{picture.name}.png"] = png = as_png(picture)
+            drawn.append((png, picture.figure.get_suptitle(), picture.caption))
+        self.page.figures(drawn)
+
+    def wells(self) -> str:
+        """Returns the text of their table, which ``map`` writes only for picks."""
+        contents, page = self.contents, self.page
+        if not (contents.sheets and (found := contents.wells.tied_to(contents.sheets[0]))):
+            return ""
+        if not contents.trusted:
+            found = [replace(one, significant=False) for one in found]
+        pictures = list(well_pictures.well_pictures(contents.sheets[0], found))
+        if pictures or contents.wells.account:
+            page.heading("Wells")
+        if account := contents.wells.account:
+            page.paragraph(well_pictures.tie_summary(found), "answer")
+            page.table(well_pictures.tie_rows(found))
+            page.paragraph(f"The map is {contents.sheets[0].label}'s. {account} {well_pictures.NORTH}", "small")
+        self.show(pictures)
+        return ties.format_ties(found) if account or contents.opening else ""
+
+    def methods(self, reporter: Reporter) -> None:
+        contents, page, sheets, wells = self.contents, self.page, self.contents.sheets, self.contents.wells.paths
+        page.heading("The single methods" if contents.opening else "Fracture maps")
+        rows = summary_rows(sheets)
+        if contents.truth:
+            rows.insert(1, (contents.truth.label, summary_rows([contents.truth])[1][1], "", ""))
+        page.table(rows)
+        with reporter.stage("Drawing", len(sheets) + 2) as advance:
+            shown = [*([(contents.truth, "truth")] if contents.truth else []), *zip(sheets, self.stems, strict=True)]
+            self.show(fracture_map(sheet, stem, wells) for sheet, stem in shown)
+            advance(1)
+            for heading, table in contents.tables.items():
+                page.heading(heading)
+                page.table(table)
+            with_strike = [(sheet, stem) for sheet, stem in shown if "strike" in sheet.maps]
+            if len(with_strike) > 1:
+                page.heading("Where the methods agree")
+                pairs = [comparison.agreement_map(with_strike[0][0], *other, wells) for other in with_strike[1:]]
+                self.show([*pairs, *_combined(sheets, wells)])
+            advance(1)
+            for sheet, stem in zip(sheets, self.stems, strict=True):
+                page.heading(sheet.label)
+                self.show(_pictures_of(sheet, stem, contents))
+                if sheet.result:
+                    _describe_run(page, sheet.result)
+                advance(1)
+
+
 def _check_together(sheets: Sequence[Sheet]) -> None:
-    first = sheets[0]
-    for sheet in sheets[1:]:
+    for first, sheet in ((sheets[0], sheet) for sheet in sheets[1:]):
         shared = np.flatnonzero(first.bins.find(sheet.bins.keys) >= 0)[:1000]
         apart = np.hypot(
             *(sheet.bins.positions[:, shared] - first.bins.positions[:, first.bins.find(sheet.bins.keys[shared])])
@@ -146,7 +228,7 @@ def _combined(sheets: Sequence[Sheet], wells: Sequence[WellPath]) -> list[Pictur
 
 
 def _pictures_of(sheet: Sheet, stem: str, contents: Contents) -> list[Picture]:
-    pictures = [strike_map(sheet, stem, contents.wells), rose(sheet, stem)] if "strike" in sheet.maps else []
+    pictures = [strike_map(sheet, stem, contents.wells.paths), rose(sheet, stem)] if "strike" in sheet.maps else []
     if not (result := sheet.result):
         return pictures
     probes = [probe for probe in contents.probes if _holds(sheet, *probe[:2])]

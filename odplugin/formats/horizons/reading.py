@@ -30,7 +30,7 @@ def parse_horizon(path: Path) -> HorizonText | MapGrid:
     check_readable(path)
     if grid := read_binary_grid(path):
         return grid
-    text = read_text(path, "a horizon file", megabytes=1000)
+    text = read_text(path, "a horizon file", megabytes=1000).replace("\xa0", " ")
     return read_text_grid(path, text) or read_iesx(path, text) or read_columns(path, text)
 
 

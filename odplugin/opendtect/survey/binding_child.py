@@ -64,6 +64,14 @@ class Calls:
         times = horizon.get_z() if hasattr(horizon, "get_z") else horizon.getz()  # its name up to 7.0.3
         return inlines, crosslines, times.reshape((inlines[1] - inlines[0]) // inlines[2] + 1, -1)
 
+    def write_horizon(
+        self, folder: str, name: str, lines: tuple[Lines, Lines], times: Any, data: dict[str, Any]
+    ) -> None:
+        horizon = _odbind("horizon3d").Horizon3D.create(self._survey(folder), name, *lines)
+        horizon.put_z(np.ascontiguousarray(times, np.float32), *lines)
+        for label, values in data.items():
+            horizon.put_auxdata(label, np.ascontiguousarray(values, np.float32), *lines)
+
     def well_logs(self, folder: str, name: str) -> dict[str, tuple[Any, str]]:
         """Each log with its unit, on a common measured depth, ``dah``."""
         well = self._named(_odbind("well").Well, "well", folder, name)

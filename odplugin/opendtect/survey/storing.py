@@ -9,8 +9,8 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -19,6 +19,7 @@ import numpy as np
 from azifrac import InputError
 from azifrac.missing import UNDEFINED_FROM
 from odplugin.formats.atomic import require_closed
+from odplugin.formats.bins import Bins
 from odplugin.formats.segy.file_set import Reading, SegySet
 from odplugin.formats.segy.index import split_keys
 from odplugin.opendtect.survey import colours
@@ -39,19 +40,49 @@ def check_names(survey: Survey, names: Sequence[str], overwrite: bool) -> None:
     Binding(_PURPOSE).close()
     catalogue = Catalogue.read(survey.folder / "Seismics" / ".omf")
     for at, name in enumerate(names):
-        if not re.fullmatch(r"\w[\w .,()+-]{0,119}", name) or name.lower() in (other.lower() for other in names[:at]):
-            raise InputError(
-                f"{quoted(name)} cannot name a cube. Give each its own name, of letters, digits and spaces."
-            )
-        if entry := catalogue.named(name):
-            if not entry.is_ours:
-                raise InputError(
-                    f"{survey.folder} has a cube {quoted(name)} that azifrac did not make. Give another --name."
-                )
-            if not overwrite:
-                raise InputError(f"{survey.folder} has a cube {quoted(name)}. Give another --name, or add --overwrite.")
+        if name.lower() in (other.lower() for other in names[:at]):
+            raise InputError(f"{quoted(name)} cannot name a cube twice. Give each its own name.")
+        check_name(survey, catalogue, name, "cube", overwrite)
     old = [entry.file for entry in map(catalogue.named, names) if entry]
     require_closed([catalogue.path, *(part for file in old for part in _parts(catalogue.path.parent / file))])
+
+
+def check_name(survey: Survey, catalogue: Catalogue, name: str, noun: str, overwrite: bool) -> None:
+    """Only an object of our own is replaced, and only if asked."""
+    if not re.fullmatch(r"\w[\w .,()+-]{0,119}", name):
+        raise InputError(f"{quoted(name)} cannot name a {noun}. Give each its own name, of letters, digits and spaces.")
+    if entry := catalogue.named(name):
+        if not entry.is_ours:
+            raise InputError(
+                f"{survey.folder} has a {noun} {quoted(name)} that azifrac did not make. Give another --name."
+            )
+        if not overwrite:
+            raise InputError(f"{survey.folder} has a {noun} {quoted(name)}. Give another --name, or add --overwrite.")
+
+
+@contextmanager
+def scratch_folder(survey: Survey) -> Iterator[Path]:
+    """On the survey's own disk, and gone afterwards."""
+    own = survey.folder.resolve() / OWN_FOLDER
+    scratch = own / f"storing-{uuid.uuid4().hex[:8]}"  # on Windows, tempfile would try a read-only folder for ever
+    try:
+        scratch.mkdir(parents=True)
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        with suppress(OSError):
+            own.rmdir()
+
+
+def scratch_survey(survey: Survey, root: Path, binding: Binding) -> Path:
+    """An empty survey of the same geometry under ``root``, for ODBind to write in."""
+    share = binding.installation.shared_files
+    shutil.copytree(share / "BasicSurvey", root / _SCRATCH, copy_function=shutil.copyfile)
+    for folder, _, _ in os.walk(root):
+        os.chmod(folder, 0o700)  # an installation's folders may be read-only
+    shutil.copyfile(share / "omf", root / ".omf")
+    shutil.copyfile(survey.folder / ".survey", root / _SCRATCH / ".survey")
+    return root / _SCRATCH
 
 
 def store_cubes(
@@ -69,11 +100,10 @@ def store_cubes(
     check_names(survey, list(volumes), overwrite)
     with SegySet(list(volumes.values()), reading) as together:
         together.index(reporter)
-        _check_fit(together, survey)
-    own = survey.folder.resolve() / OWN_FOLDER
-    scratch = own / f"storing-{uuid.uuid4().hex[:8]}"  # on Windows, tempfile would try a read-only folder for ever
-    try:
-        scratch.mkdir(parents=True)
+        check_on_lines(survey, together.bins, together.paths[0])
+        if together.depth and not survey.depth:
+            raise InputError(f"{together.paths[0]} is in depth, and {survey.folder} in time. Import it in OpendTect.")
+    with scratch_folder(survey) as scratch:
         roots, files = {name: scratch / str(at) for at, name in enumerate(volumes)}, {}
         with (
             reporter.stage("Storing cubes", len(volumes)) as advance,
@@ -87,16 +117,13 @@ def store_cubes(
         with survey_lock(survey.folder):
             check_names(survey, list(volumes), overwrite)
             _move_in(survey, {name: files[name] for name in volumes})
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        with suppress(OSError):
-            own.rmdir()
     if cyclic:
         colours.add_table(reporter)
 
 
-def _check_fit(volume: SegySet, survey: Survey) -> None:
-    footprint, bins, path = survey.footprint, volume.bins, volume.paths[0]
+def check_on_lines(survey: Survey, bins: Bins, path: object) -> None:
+    """Refuse bins that are not the survey's."""
+    footprint = survey.footprint
     inline, crossline = split_keys(bins.keys)
     (first, _), (low, _) = footprint.extent
     on_lines = ((inline - first) % footprint.steps[0] == 0) & ((crossline - low) % footprint.steps[1] == 0)
@@ -111,21 +138,13 @@ def _check_fit(volume: SegySet, survey: Survey) -> None:
             raise InputError(
                 f"{path} puts its bins elsewhere on the map than {survey.folder} does. Is it this survey's?"
             )
-    if volume.depth and not survey.depth:
-        raise InputError(f"{path} is in depth, and {survey.folder} in time. Import it in OpendTect.")
 
 
 def _write(survey: Survey, name: str, path: Path, reading: Reading, root: Path) -> Path:
     """Write one cube in a scratch survey under ``root``, and return its file."""
     with SegySet([path], reading) as volume, Binding(_PURPOSE) as binding:
         volume.index(Reporter())
-        share = binding.installation.shared_files
-        shutil.copytree(share / "BasicSurvey", root / _SCRATCH, copy_function=shutil.copyfile)
-        for folder, _, _ in os.walk(root):
-            os.chmod(folder, 0o700)  # an installation's folders may be read-only
-        shutil.copyfile(share / "omf", root / ".omf")
-        shutil.copyfile(survey.folder / ".survey", root / _SCRATCH / ".survey")
-
+        scratch_survey(survey, root, binding)
         bins, sampling = volume.bins, volume.sampling
         times, step = [sampling.start, sampling.end, sampling.step], bins.steps[1]
         lines = [[*ends, own] for ends, own in zip(bins.extent, bins.steps, strict=True)]

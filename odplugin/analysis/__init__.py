@@ -1,0 +1,1 @@
+"""``azifrac analyse``: from stacks and two horizons to one answer."""

@@ -1,0 +1,167 @@
+"""Fractures picked on image logs: a table, or a LAS file for each well."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.arrays import Floats
+from odplugin.formats.las import is_las, read_las
+from odplugin.formats.numbers import Range, parse_quantity
+from odplugin.formats.table import Column, Row, Table
+from odplugin.formats.text import read_text
+from odplugin.formats.wells import well_files, well_name
+from odplugin.wording import counted, listed, quoted
+
+#: Seismic sees steep fractures. A pick that dips less than this is left out.
+STEEP = 40.0
+
+#: For each quantity its columns, the first of which goes before the second.
+_ROLES = {
+    "well": (Column("well", ("wellname", "name", "borehole", "wellbore")), Column("uwi")),
+    "depth": (Column("depth", ("md", "dept", "tdep", "measureddepth", "depthmd")),),
+    "dip": (Column("true_dip", ("dptr", "diptru", "diptrue"), "degrees"), Column("dip", ("dipangle",), "degrees")),
+    "azimuth": (
+        Column("true_azimuth", ("dpaz", "azimtru", "azimuthtrue", "dipazimuthtrue", "truedipazimuth"), "degrees"),
+        Column("dip_azimuth", ("dipdirection", "dipdir", "dipazi", "dipaz", "dipazim"), "degrees"),
+        Column("azimuth", ("azim", "azi"), "degrees"),
+    ),
+    "strike": (Column("strike", ("striketru", "truestrike"), "degrees"),),
+    "type": (Column("type", ("quaf", "diptype", "class", "classification", "category", "feature")),),
+}
+#: Named only so that they are not taken for the true ones.
+_APPARENT = (
+    Column("apparent_dip", ("dipapparent", "dipapp")),
+    Column("apparent_azimuth", ("azimuthapparent", "azimuthapp")),
+)
+_NATURAL = re.compile(r"(?i)frac|joint|vein|natural|\bopen\b|conductive|resistive|healed")
+_OTHER = re.compile(
+    r"(?i)bed|lamin|break.?out|induced|drill|tensile|\bdi[ft]f?\b|petal|centre|center|styl|unconf|folia|hydraul"
+)
+_NULLS = (-999.0, -999.25, -9999.0)
+
+
+class Pick(NamedTuple):
+    """NaN or nothing for what a file does not give."""
+
+    well: str
+    depth: float
+    dip: float
+    strike: float
+    kind: str
+
+
+@dataclass(frozen=True)
+class Fractures:
+    """The ``strikes`` and ``depths`` of the picks in use, by well, and what was used and left out, in words."""
+
+    strikes: dict[str, Floats]
+    depths: dict[str, Floats]
+    account: str
+
+
+def read_picks(path: Path) -> list[Pick]:
+    """From a file, or from each file of a folder."""
+    picks: list[Pick] = []
+    for file in well_files(path):
+        picks += _from_las(file) if is_las(read_text(file, "a file of picks", 100)) else _from_table(file)
+    return picks
+
+
+def choose_fractures(picks: Sequence[Pick], depths: Range | None, classes: Sequence[str]) -> Fractures:
+    """The steep picks in a range of depths that are of the ``classes`` or, without those, natural fractures."""
+    kinds, wanted = Counter(pick.kind for pick in picks), {_plain(name) for name in classes}
+    known = listed(f"{quoted(kind, 30)} ({count})" for kind, count in kinds.most_common(12))
+    if unknown := [name for name in classes if _plain(name) not in map(_plain, kinds)]:
+        raise InputError(f"No pick is of the class {quoted(unknown[0])}. The classes are {known}.")
+    if depths and all(np.isnan(pick.depth) for pick in picks):
+        raise InputError("The picks have no column of depths. Add one named depth, or leave out --pick-depths.")
+
+    def reason(pick: Pick) -> str:
+        natural = not any(kinds) or (_NATURAL.search(pick.kind) and not _OTHER.search(pick.kind))
+        if not (_plain(pick.kind) in wanted if wanted else natural):
+            return f"of the class {quoted(pick.kind, 30)}"
+        if depths and not depths[0] <= pick.depth <= depths[1]:
+            return f"outside {depths[0]:g} to {depths[1]:g}"
+        return "without a direction" if np.isnan(pick.strike) else f"that dip under {STEEP:g}°" * (pick.dip < STEEP)
+
+    reasons = [reason(pick) for pick in picks]
+    used = [pick for pick, why in zip(picks, reasons, strict=True) if not why]
+    left = listed(f"{count:,} {why}" for why, count in Counter(filter(None, reasons)).most_common(12))
+    if not used:
+        raise InputError(
+            f"No pick is a steep natural fracture: there are {left}. Give --pick-classes or other --pick-depths."
+        )
+    named = listed(quoted(kind, 30) for kind, _ in Counter(pick.kind for pick in used).most_common(12))
+    account = f"{counted(len(used), 'pick')} of {len(picks):,} used, "
+    account += (
+        f"of the classes {named}." if any(kinds) else "which have no classes and are all taken as natural fractures."
+    )
+    account += f" Left out: {left}." * bool(left) + " They are from all depths." * (depths is None)
+    wells = {well: [pick for pick in used if pick.well == well] for well in dict.fromkeys(pick.well for pick in used)}
+    strikes, found = (
+        {well: np.array([getattr(p, part) for p in own]) for well, own in wells.items()} for part in ("strike", "depth")
+    )
+    return Fractures(strikes, found, account)
+
+
+def _plain(name: str) -> str:
+    """A class by its letters, or by its number."""
+    return f"{number:g}" if (number := parse_quantity(name)) is not None else re.sub(r"[\W_]+", "", name.casefold())
+
+
+def _pick(place: str, well: str, kind: str, depth: float, dip: float, azimuth: float, strike: float) -> Pick:
+    depth, dip, azimuth, strike = (np.nan if value in _NULLS else value for value in (depth, dip, azimuth, strike))
+    strike = strike if np.isnan(azimuth) else azimuth - 90
+    if abs(dip - 45) > 45.5 or abs(strike) > 450:
+        raise InputError(f"{place}: a dip of {dip:g}° towards {strike + 90:g}° cannot be. Give 0 to 90, and 0 to 360.")
+    return Pick(well_name(well), depth, dip, strike % 180, kind.strip())
+
+
+def _from_table(path: Path) -> Iterator[Pick]:
+    columns = [*_APPARENT, *(column for each in _ROLES.values() for column in each)]
+    needed = [["dip_azimuth", *(column.name for role in ("azimuth", "strike") for column in _ROLES[role])]]
+    table = Table(path, "a table of picks", columns, needed, 500_000, 100, "well,depth,dip,dip_azimuth,type")
+    names = {
+        role: next((c.name for c in each if c.name in table.positions), each[0].name) for role, each in _ROLES.items()
+    }
+    if names["azimuth"] == "azimuth" and names["strike"] in table.positions:
+        names["azimuth"] = "true_azimuth"  # beside a strike, a bare azimuth may be the hole's
+    if names["azimuth"] == "azimuth" and names["dip"] not in table.positions:
+        raise InputError(f"{path} has an azimuth and no dip. Name that column strike or dip_azimuth, whichever it is.")
+
+    def number(row: Row, role: str) -> float:
+        return row.number(names[role], (100, 30_000) if role == "depth" else (-360, 360), np.nan)
+
+    for row in table.rows:
+        well = row.text(names["well"]) if names["well"] in table.positions else path.stem
+        if not well:
+            raise InputError(f"{row.place} names no well. Put the name on every row.")
+        numbers = (number(row, role) for role in ("depth", "dip", "azimuth", "strike"))
+        yield _pick(row.place, well, row.text(names["type"]), *numbers)
+
+
+def _from_las(path: Path) -> Iterator[Pick]:
+    log = read_las(path)
+    curves = {_plain(name): values for name, (values, _) in log.curves.items()}
+    texts = {_plain(name): [f"{value:g}" for value in values] for name, (values, _) in log.curves.items()}
+    texts |= {_plain(name): words for name, words in log.words.items()}
+    spellings = {role: [_plain(n) for c in each for n in (c.name, *c.aliases)] for role, each in _ROLES.items()}
+    blank = np.full(log.depth.size, np.nan)
+    dip, azimuth, strike = (
+        next((curves[n] for n in spellings[role] if n in curves), blank) for role in ("dip", "azimuth", "strike")
+    )
+    if azimuth is blank and strike is blank:
+        raise InputError(
+            f"{path} has no curve of true dip azimuth, such as DPAZ or Azim_TRU. "
+            f"It has {listed(list(log.curves)[:30])}."
+        )
+    kinds = next((texts[name] for name in spellings["type"] if name in texts), [""] * blank.size)
+    for at in np.flatnonzero(np.isfinite(azimuth) | np.isfinite(strike)):
+        numbers = (log.depth[at], dip[at], azimuth[at], strike[at])
+        yield _pick(f"{path}, at {log.depth[at]:g}", log.header.get("WELL") or path.stem, kinds[at], *numbers)

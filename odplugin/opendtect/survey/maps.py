@@ -1,0 +1,103 @@
+"""Stores maps in a survey as a new horizon with its data, and strike bars as a polygon."""
+
+import re
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from azifrac import InputError
+from azifrac.arrays import Floats
+from odplugin.formats.bins import Bins
+from odplugin.opendtect.survey import colours
+from odplugin.opendtect.survey.binding import Binding
+from odplugin.opendtect.survey.catalogue import Catalogue
+from odplugin.opendtect.survey.changes import Changes, survey_lock
+from odplugin.opendtect.survey.description import Survey
+from odplugin.opendtect.survey.storing import check_name, check_on_lines, scratch_folder, scratch_survey
+from odplugin.reporting import Reporter
+
+_PURPOSE = "Storing maps in a survey"
+#: The bars lie this many ms above the horizon, so that it does not hide them.
+_LIFT = 3.0
+_LOOK = "Color: 0`0`0`0\nLine Style: Solid`3`0`0`0\nSize: 1\nMarker Type: -1\nConnect: Open"
+
+
+def bars_name(name: str) -> str:
+    return f"{name} bars"
+
+
+def check_map_names(survey: Survey, name: str, overwrite: bool) -> None:
+    """Refuse names that cannot be stored, before any long work."""
+    Binding(_PURPOSE).close()
+    for folder, own, noun in (("Surfaces", name, "horizon"), ("Locations", bars_name(name), "polygon")):
+        check_name(survey, Catalogue.read(survey.folder / folder / ".omf"), own, noun, overwrite)
+
+
+def store_maps(
+    survey: Survey,
+    name: str,
+    bins: Bins,
+    top: Floats,
+    maps: Mapping[str, Floats],
+    bars: Floats,
+    overwrite: bool,
+    reporter: Reporter,
+) -> None:
+    """``top`` and the ``maps`` span the rectangle of the bins. ``bars[bar, end]`` hold X, Y and the top's time."""
+    check_on_lines(survey, bins, "The map")
+    lines = [[*ends, step] for ends, step in zip(bins.extent, bins.steps, strict=True)]
+    with scratch_folder(survey) as root, Binding(_PURPOSE) as binding:
+        scratch = scratch_survey(survey, root, binding)
+        binding.call("write_horizon", str(scratch), "map", lines, top, dict(maps))
+        horizon = {path.name[3:]: path.read_bytes() for path in (scratch / "Surfaces").glob("map.hor*")}
+    if len(horizon) != len(maps) + 1:
+        raise InputError("ODBind did not write the horizon whole. Check that the disk has room.")
+    starts = "`".join(map(str, range(0, 2 * len(bars), 2)))
+    points = "".join(
+        f"{x:.2f}\t{y:.2f}\t{(z - _LIFT) / survey.z_factor:.5f}\n" for x, y, z in np.reshape(bars, (-1, 3))
+    )
+    polygon = {
+        ".pck": _od_text("PickSet Group", f"Start index: {starts or 0}\n!\n{points}".rstrip("\n")),
+        ".disp": _od_text("Display Parameters", _LOOK),
+    }
+    changes = Changes()
+    with survey_lock(survey.folder):
+        check_map_names(survey, name, overwrite)
+        _add(changes, survey.folder / "Surfaces", name, horizon, ".hor", "Horizon: dGB`Stream")
+        _add(
+            changes,
+            survey.folder / "Locations",
+            bars_name(name),
+            polygon,
+            ".pck",
+            "PickSet Group: dGB`Stream",
+            "#Type: Polygon",
+        )
+        changes.apply()
+    colours.add_table(reporter)
+
+
+def _od_text(kind: str, body: str) -> bytes:
+    return f"dTect V8.0\n{kind}\n2026-01-01T00:00:00Z\n!\n{body}\n!\n".encode()
+
+
+def _add(
+    changes: Changes, folder: Path, name: str, files: Mapping[str, bytes], main: str, kind: str, *more: str
+) -> None:
+    """The object gets new files, one change of the list puts them in use, and its old files then go."""
+    before, present = Catalogue.read(folder / ".omf"), [path.name for path in folder.iterdir()]
+    taken = {file.partition(".")[0].lower() for file in (*present, *(entry.file for entry in before.entries))}
+    plain = re.sub(r"[^A-Za-z0-9-]", "_", name)
+    stem = next(stem for n in count(1) if (stem := f"{plain}{f'_{n}' if n > 1 else ''}").lower() not in taken)
+    for ending, content in files.items():
+        changes.write(folder / f"{stem}{ending}", content)
+    if old := before.named(name):
+        changes.update(before, before.with_file(old, stem + main))
+        for file in present:
+            if file.partition(".")[0] == old.file.partition(".")[0] != "":
+                # The user may have added data of their own to our horizon.
+                changes.remove(folder / file, back_up=file.endswith(".hov") and file[file.index(".") :] not in files)
+    else:
+        changes.update(before, before.with_entry(name, kind, stem + main, *more))
