@@ -48,7 +48,7 @@ seed = {seed}
 top = [[1890, 1900], [1903, 1915]]
 {reservoir}
 fluid = "{fluid}"
-crack_density = [[0, 0, 0.03, 0.06, 0.085], [0, 0, 0.05, 0.085, 0.07]]
+crack_density = {cracks}
 strike = [[{strike}, {strike_middle}], [{strike_middle}, {strike_end}]]
 """
 
@@ -64,6 +64,7 @@ class Play:
     metres: float = 0.0
     log: str = ""
     depths: tuple[float, float] = (0.0, 0.0)
+    cracks: str = "[[0, 0, 0.03, 0.06, 0.085], [0, 0, 0.05, 0.085, 0.07]]"
 
     def model_text(self, seed, side):
         beds, reservoir = "", f"thickness = {self.metres}\ncontrast = {self.contrast}\nvp_vs = {self.vp_vs}"
@@ -71,7 +72,8 @@ class Play:
             beds, reservoir = f"log = '{WELLS / self.log}'", f"depths = {list(self.depths)}"
         strike = 47 * seed % 180
         turns = {"strike": strike, "strike_middle": strike + 35, "strike_end": strike + 70}
-        return _MODEL.format(side=side, seed=seed, beds=beds, reservoir=reservoir, fluid=self.fluid, **turns)
+        rock = {"reservoir": reservoir, "fluid": self.fluid, "cracks": self.cracks}
+        return _MODEL.format(side=side, seed=seed, beds=beds, **rock, **turns)
 
 
 PLAYS = (

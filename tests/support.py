@@ -221,9 +221,9 @@ def small_play(number):
     return plays.Survey(plays.PLAYS[number], 10 + number, side=12)
 
 
-def write_play(folder, number, part=(slice(None), slice(None))):
-    """Some bins of a :func:`small_play` on disk, and the settings that name its horizons."""
-    play = small_play(number)
+def write_play(folder, play, part=(slice(None), slice(None))):
+    """Some bins of a play, or of the :func:`small_play` of a number, on disk, and the settings for its horizons."""
+    play = small_play(play) if isinstance(play, int) else play
     data = play.data[:, part[0], part[1]].copy()
     lines = (100 + 2 * np.arange(data.shape[1]), 200 + np.arange(data.shape[2]))
     survey = Survey(folder, Layout(play.layout.azimuth, play.layout.angle), data, *lines, start=1500)

@@ -188,7 +188,7 @@ def _footprint(looks: tuple[Look, Look], _: Computation) -> Picture:
 
 def _gather(looks: tuple[Look, Look], computation: Computation) -> Picture:
     balancer, job = computation.prepared.plan.state.balancer, computation.prepared.job
-    (_, inlines, crosslines, start), bins = looks[0].patch, looks[0].bins
+    (_, inlines, crosslines, _), (after, *_, start), bins = looks[0].patch, looks[1].patch, looks[0].bins
     ranks = np.hypot(*(bins.places - [inlines.mean(), crosslines.mean()]).T) - 1e3 * bins.design.measured.sum(
         axis=(1, 2)
     )
@@ -199,9 +199,11 @@ def _gather(looks: tuple[Look, Look], computation: Computation) -> Picture:
         rows[kept][np.argsort(job.layout.azimuth[rows[kept]] % 180)]
         for rows, kept in zip(balancer.rings.rows, real, strict=True)
     ]
-    edges, times = np.cumsum([0, *map(len, rings)]), start + job.sample_step * np.arange(looks[0].patch[0].shape[3])
-    shown = np.abs(times - top + 50) <= 200
-    gathers = [look.patch[0][(np.concatenate(rings), *cell)][:, shown].T for look in looks]
+    edges, times = np.cumsum([0, *map(len, rings)]), start + job.sample_step * np.arange(after.shape[3])
+    shown = np.flatnonzero(np.abs(times - top + 50) <= 200)
+    traces = (look.patch[0][(np.concatenate(rings), *cell)] for look in looks)
+    firsts = (round((start - look.patch[3]) / job.sample_step) for look in looks)
+    gathers = [values[:, first + shown].T for values, first in zip(traces, firsts, strict=True)]
     limit = 2.5 * np.sqrt(np.mean(np.nan_to_num(gathers[0]).astype(float) ** 2)) or 1.0
     figure, axes = _panels(1, 5.5, sharey=True)
     for each, gather in zip(axes[0], gathers, strict=True):

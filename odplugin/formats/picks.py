@@ -88,7 +88,9 @@ def choose_fractures(picks: Sequence[Pick], depths: Range | None, classes: Seque
             return f"of the class {quoted(pick.kind, 30)}"
         if depths and not depths[0] <= pick.depth <= depths[1]:
             return f"outside {depths[0]:g} to {depths[1]:g}"
-        return "without a direction" if np.isnan(pick.strike) else f"that dip under {STEEP:g}°" * (pick.dip < STEEP)
+        if np.isnan(pick.strike):
+            return "without a direction"
+        return f"that dip under {STEEP:g}°" if pick.dip < STEEP else ""
 
     reasons = [reason(pick) for pick in picks]
     used = [pick for pick, why in zip(picks, reasons, strict=True) if not why]

@@ -130,9 +130,8 @@ function showMap(data) {
   }
 
   controls.addEventListener("change", draw);
+  root.classList.add("ready");
   draw().then(() => {
-    root.classList.add("ready");
-    Plotly.Plots.resize(plot);
     plot.on("plotly_relayout", draw);
     plot.on("plotly_hover", read);
     plot.on("plotly_click", read);

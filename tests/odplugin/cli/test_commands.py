@@ -79,7 +79,8 @@ def test_inspect_finds_the_header_bytes(survey, inline, crossline):
 def test_inspect_prints_a_table(survey):
     lines = succeeds("inspect", survey.table).out.splitlines()
     assert lines[0] == "8 stacks at 4 azimuths and 2 angles"
-    assert lines[5].split()[:3] == ["stack3.sgy", "45", "25"]
+    assert "clockwise from grid north" in lines[1]
+    assert lines[6].split()[:3] == ["stack3.sgy", "45", "25"]
 
 
 def test_the_demo_finds_the_strike_and_draws_a_map(out):
@@ -93,5 +94,6 @@ def test_the_demo_finds_the_strike_and_draws_a_map(out):
     page = (out / "maps" / "report.html").read_text(encoding="utf-8")
     assert all(f'alt="Strike: {name} against Synthetic truth"' in page for name in AMPLITUDE_ATTRIBUTES)
     assert "<dt>window</dt><dd>20 ms</dd>" in page
-    assert page.count("<img") == len(list((out / "maps").glob("*.png")))
+    assert page.count("<img alt") == len(list((out / "maps").glob("*.png"))) + 1  # the answer's, for paper
+    assert page == (out / "report.html").read_text(encoding="utf-8")
     assert "--overwrite" in refused("demo", out)

@@ -259,7 +259,14 @@ def test_rows_of_one_name_are_a_well_s_path(tmp_path):
     assert first.points.tolist() == [[500000.5, 500100], [6000000, 6000200]]
 
 
-@pytest.mark.parametrize(("text", "said"), [("name,x\nA,1\n", "where the wells are"), ("name,x,y\nA,1,\n", "line 2")])
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("name,x\nA,1\n", "column y"),
+        ("name,x,crossline\nA,1,2\n", "where the wells are"),
+        ("name,x,y\nA,1,\n", "line 2"),
+    ],
+)
 def test_a_well_needs_a_place(tmp_path, text, said):
     (tmp_path / "w.csv").write_text(text)
     with pytest.raises(InputError, match=said):
