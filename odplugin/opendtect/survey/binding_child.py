@@ -64,6 +64,9 @@ class Calls:
         times = horizon.get_z() if hasattr(horizon, "get_z") else horizon.getz()  # its name up to 7.0.3
         return inlines, crosslines, times.reshape((inlines[1] - inlines[0]) // inlines[2] + 1, -1)
 
+    def writes_horizons(self) -> bool:
+        return hasattr(_odbind("horizon3d").Horizon3D, "put_auxdata")
+
     def write_horizon(
         self, folder: str, name: str, lines: tuple[Lines, Lines], times: Any, data: dict[str, Any]
     ) -> None:

@@ -30,7 +30,9 @@ def bars_name(name: str) -> str:
 
 def check_map_names(survey: Survey, name: str, overwrite: bool) -> None:
     """Refuse names that cannot be stored, before any long work."""
-    Binding(_PURPOSE).close()
+    with Binding(_PURPOSE) as binding:
+        if not binding.call("writes_horizons"):
+            raise InputError(f"{_PURPOSE} needs OpendTect 7.0.4 or later. Update it, or leave out --survey.")
     for folder, own, noun in (("Surfaces", name, "horizon"), ("Locations", bars_name(name), "polygon")):
         check_name(survey, Catalogue.read(survey.folder / folder / ".omf"), own, noun, overwrite)
 

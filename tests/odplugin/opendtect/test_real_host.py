@@ -32,8 +32,10 @@ from support import (
     read_results,
     refused,
     set_options,
+    small_play,
     snapshot,
     succeeds,
+    write_play,
     write_survey,
     write_table,
 )
@@ -381,3 +383,28 @@ def test_odbind_without_xarray(site, tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['xarray'] = None\n")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     np.testing.assert_array_equal(stored(site.folder, "az000_ang07.5")[1]["az000_ang07.5"], site.stacks.data[0])
+
+
+def test_an_analysis_from_cubes_goes_back_into_the_survey(tmp_path, out):
+    stacks, horizons = write_play(tmp_path / "stacks", 0)
+    folder = new_survey(tmp_path / "data" / "survey")
+    describe_od_survey(folder, "100`122`2", "200`211`1", "1.5`2.3`0.004`T")
+    table = tmp_path / "cubes.csv"
+    succeeds("opendtect", "import", stacks.table, "--survey", folder, "--out", table)
+    command = ("analyse", table, "--top", horizons["top"], "--base", horizons["base"], "--survey", folder)
+    assert "Stored the horizon" in succeeds(*command, "--out", out).out
+    before = snapshot(folder)
+    assert "--overwrite" in refused(*command, "--out", tmp_path / "again")
+    assert snapshot(folder) == before
+    succeeds(*command, "--out", out, "--overwrite")
+    assert len(list((folder / "Surfaces").glob("*.hor"))) == len(list((folder / "Locations").glob("*.pck"))) == 1
+    read = "h = _odbind('horizon3d').Horizon3D(survey, 'azifrac fractures')\n"
+    read += f"pickle.dump([h.get_z(), h.get_attrib('strike')], open({str(tmp_path / 'read')!r}, 'wb'))\nos._exit(0)"
+    feed = pickle.dumps((folder, [], {}, {}, ()))
+    script = FILL.replace("os._exit(0)", read)
+    assert contained([sys.executable, "-c", script, str(OPENDTECT.python_folder)], feed)[0] == 0
+    top, strike = (np.ravel(values) for values in pickle.loads((tmp_path / "read").read_bytes()))
+    names, *rows = (out / "maps" / "waveform.dat").read_text().splitlines()
+    columns = dict(zip(re.findall(r'"([^"]+)"', names), np.loadtxt(rows).T, strict=True))
+    np.testing.assert_allclose(top, small_play(0).top.ravel(), atol=0.1)
+    np.testing.assert_allclose(strike, columns["strike"], atol=0.01)
