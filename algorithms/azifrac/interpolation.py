@@ -3,7 +3,7 @@
 import numpy as np
 
 from azifrac.arrays import Floats
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 
 #: A table has a row of weights for each of this many fractions of a sample, and one more for the whole.
 PHASES = 1024

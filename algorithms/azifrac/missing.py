@@ -3,7 +3,7 @@
 import numpy as np
 
 from azifrac.arrays import Floats
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 
 #: Samples needed on each side of a sample to tell whether it lies in a run of zeros.
 CONTEXT = 2

@@ -6,10 +6,10 @@ import numba
 import numpy as np
 import pytest
 
-from azifrac import lanes
-from azifrac.compiled import inlined
+from azifrac.compiler import lanes
+from azifrac.compiler.kernels import inlined
+from azifrac.compiler.lanes import LANES, load, store, where
 from azifrac.fitting.statistics import paired_significance, student_factor
-from azifrac.lanes import LANES, load, store, where
 
 SPECIAL = np.array(list(itertools.product([-2.0, -1e-30, 0.0, 1.0, 2.0, 1e30, np.nan], repeat=2))).T
 PAIRS = np.hstack([SPECIAL, np.random.default_rng(0).standard_normal((2, 500))])

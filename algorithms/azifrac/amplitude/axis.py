@@ -10,10 +10,8 @@ import numpy as np
 
 from azifrac.amplitude.evidence import Evidence
 from azifrac.arrays import Floats
-from azifrac.compiled import inlined, kernel, subroutine
-from azifrac.fitting.small import Symmetric, Vector, dot, invert, times
-from azifrac.fitting.statistics import student_factor
-from azifrac.lanes import (
+from azifrac.compiler.kernels import inlined, kernel, subroutine
+from azifrac.compiler.lanes import (
     LANES,
     Lanes,
     any_of,
@@ -28,6 +26,8 @@ from azifrac.lanes import (
     store,
     where,
 )
+from azifrac.fitting.small import Symmetric, Vector, dot, invert, times
+from azifrac.fitting.statistics import student_factor
 
 #: Twice this error, in degrees, spans every possible axis.
 NO_DIRECTION = 22.5

@@ -13,7 +13,7 @@ import numpy as np
 from azifrac.amplitude.axis import Response
 from azifrac.amplitude.models import nine_weight_model
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 from azifrac.layout import Layout
 
 Table = TypeVar("Table")

@@ -10,9 +10,9 @@ from azifrac.amplitude.signatures import cracked, exact_harmonics
 from azifrac.amplitude.weaknesses import CRACK_DENSITIES
 from azifrac.arrays import Floats, Integers, box_sums
 from azifrac.axes import axis_difference, wrap_axis
-from azifrac.compiled import kernel, subroutine
+from azifrac.compiler.kernels import kernel, subroutine
+from azifrac.compiler.lanes import LANES, Lanes, any_of, arctan2, at_least, load, room, spread, sqrt, store, where
 from azifrac.fitting.statistics import student_factor
-from azifrac.lanes import LANES, Lanes, any_of, arctan2, at_least, load, room, spread, sqrt, store, where
 from azifrac.layout import Layout
 from azifrac.rocks.fractures import OPENNESS
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Floats
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import LANES, load, spread, store, where
 from azifrac.fitting.linear import ROUNDING, Fit
 from azifrac.fitting.statistics import paired_significance
-from azifrac.lanes import LANES, load, spread, store, where
 
 
 class Evidence(NamedTuple):

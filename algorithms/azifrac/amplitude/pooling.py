@@ -15,7 +15,7 @@ import numpy as np
 
 from azifrac.amplitude.evidence import Evidence
 from azifrac.arrays import Core, Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 from azifrac.fitting.linear import ROUNDING, Fit
 from azifrac.fitting.statistics import significance
 

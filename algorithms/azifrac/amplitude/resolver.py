@@ -25,7 +25,7 @@ from azifrac.amplitude.models import response_metric
 from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import Signatures, build_signatures
 from azifrac.arrays import Booleans, Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 from azifrac.fitting.small import dot, invert, times
 from azifrac.fitting.statistics import student_factor
 from azifrac.layout import Layout

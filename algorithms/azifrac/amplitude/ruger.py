@@ -10,11 +10,11 @@ from azifrac.amplitude.method import AmplitudeMethod, Options, Samples
 from azifrac.amplitude.models import level_model, nine_weight_model, ruger_model
 from azifrac.amplitude.resolver import Resolver, choose_strike
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import LANES, load, spread, sqrt, store, where
 from azifrac.fitting.linear import ROUNDING, Fit, fit_tile
 from azifrac.fitting.statistics import paired_significance
 from azifrac.fitting.sweep import System, covariance, new_tile
-from azifrac.lanes import LANES, load, spread, sqrt, store, where
 from azifrac.layout import Layout
 
 #: The outputs that need no pool, and those that need the choice between strike and normal.

@@ -11,7 +11,7 @@ from azifrac.amplitude.models import nine_weight_model
 from azifrac.amplitude.priors import USUAL_VP_VS, Priors
 from azifrac.amplitude.signatures import Case, cracked, exact_harmonics, fitted_responses
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 from azifrac.fitting.small import Symmetric, dot, invert, times
 from azifrac.fitting.statistics import student_factor
 from azifrac.layout import Layout

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
-from azifrac.compiled import inlined, kernel
+from azifrac.compiler.kernels import inlined, kernel
+from azifrac.compiler.lanes import LANES, Lanes, load, sqrt, store, where
 from azifrac.fitting import sweep
 from azifrac.fitting.sweep import System, Tile
-from azifrac.lanes import LANES, Lanes, load, sqrt, store, where
 
 #: The least noise variance there can be, as a share of the data's mean square: float32 rounding.
 ROUNDING = 1e-14

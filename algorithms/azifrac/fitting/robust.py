@@ -3,11 +3,11 @@
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import LANES, any_of, at_least, at_most, load, room, spread, sqrt, store, where
 from azifrac.fitting import sweep
 from azifrac.fitting.linear import ROUNDING, LinearModel
 from azifrac.fitting.sweep import System
-from azifrac.lanes import LANES, any_of, at_least, at_most, load, room, spread, sqrt, store, where
 
 #: The width of Tukey's biweight in each round, in standard deviations. It starts narrow, to free the
 #: fit from a whole bad sector, and ends at the usual value.

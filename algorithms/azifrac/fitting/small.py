@@ -3,7 +3,7 @@
 A matrix is its upper triangle, (m00, m01, m02, m11, m12, m22).
 """
 
-from azifrac.compiled import inlined
+from azifrac.compiler.kernels import inlined
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]

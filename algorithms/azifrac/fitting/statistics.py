@@ -3,8 +3,8 @@
 import numpy as np
 
 from azifrac.arrays import Floats
-from azifrac.compiled import inlined
-from azifrac.lanes import Lanes, at_least, at_most, half_power, where
+from azifrac.compiler.kernels import inlined
+from azifrac.compiler.lanes import Lanes, at_least, at_most, half_power, where
 
 
 def significance(explained: Floats, terms: Floats, residual_sum: Floats, freedom: Floats) -> Floats:

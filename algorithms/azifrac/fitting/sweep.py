@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import inlined, subroutine
-from azifrac.lanes import Lanes, any_of, load, multiply_add, room, spread, store, where
+from azifrac.compiler.kernels import inlined, subroutine
+from azifrac.compiler.lanes import Lanes, any_of, load, multiply_add, room, spread, store, where
 
 #: A term is undetermined where less than this share of its column is independent of the earlier ones.
 _RANK_TOLERANCE = 1e-7

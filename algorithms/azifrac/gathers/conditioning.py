@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 from azifrac.interpolation import SINC, value_at
 
 #: The window in which trim statics are measured, in ms.

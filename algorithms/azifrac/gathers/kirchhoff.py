@@ -19,7 +19,7 @@ import numpy as np
 from scipy import fft
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 from azifrac.gathers.binning import Binning
 
 #: The number of copies, and the frequency at which each is halved, in cycles per step of the operator between bins.

@@ -6,7 +6,7 @@ import numpy as np
 
 from azifrac.amplitude.coverage import angle_groups
 from azifrac.arrays import Booleans, Core, Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 from azifrac.layout import Layout
 
 #: From ``stacks[stack, sample]`` and where they are missing to outputs by sample, or None to leave the bin alone.

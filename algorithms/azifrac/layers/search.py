@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Complexes, Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 from azifrac.layers.edges import DELAY, REFLECTION, Edges
 
 #: The chance beforehand of one more layer in a window, as odds, and the most that are looked for.

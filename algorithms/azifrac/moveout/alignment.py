@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import inlined, kernel, subroutine
+from azifrac.compiler.kernels import inlined, kernel, subroutine
+from azifrac.compiler.lanes import LANES, any_of, arctan2, load, multiply_add, room, spread, sqrt, store, total, where
 from azifrac.interpolation import PHASES, interpolation_table
-from azifrac.lanes import LANES, any_of, arctan2, load, multiply_add, room, spread, sqrt, store, total, where
 
 
 class Scope(NamedTuple):

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from azifrac.arrays import Booleans, Core, Floats, Integers, box_sums
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 from azifrac.interpolation import PHASES, SINC, value_at
 from azifrac.moveout.residual import ellipse_significance, fit_residual
 from azifrac.moveout.shifts import LARGEST_SHIFT, ShiftEstimator

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
-from azifrac.compiled import inlined, kernel, subroutine
+from azifrac.compiler.kernels import inlined, kernel, subroutine
+from azifrac.compiler.lanes import LANES, Lanes, at_least, at_most, load, room, spread, sqrt, store, where
 from azifrac.fitting.statistics import paired_significance
 from azifrac.fitting.sweep import entry, invert
-from azifrac.lanes import LANES, Lanes, at_least, at_most, load, room, spread, sqrt, store, where
 from azifrac.moveout.shifts import ShiftEstimator
 
 #: The likely size of Q's effect at the widest angle, as a share of W's.

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import inlined, kernel, subroutine
+from azifrac.compiler.kernels import inlined, kernel, subroutine
+from azifrac.compiler.lanes import load, store
 from azifrac.interpolation import PHASES
-from azifrac.lanes import load, store
 from azifrac.layout import Layout, rings_of
 from azifrac.moveout.alignment import (
     Bench,

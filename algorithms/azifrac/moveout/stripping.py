@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import inlined, kernel
+from azifrac.compiler.kernels import inlined, kernel
 
 #: Events closer than a window interfere. This is the shift, in ms, that can come of it.
 TUNING_SHIFT = 2.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiled import kernel
+from azifrac.compiler.kernels import kernel
 
 IBM, IEEE = 1, 5
 

@@ -28,8 +28,9 @@ def kernel(function: Function) -> Function:
     It is kept in the first of :func:`_cache_folders` that can be written. With none, each process compiles.
     """
     # numba notices changes only in a kernel's own file, but builds in the kernels and constants of others.
-    function.__qualname__ += f"_{_source_stamp()}"
-    beside, chosen = Path(function.__code__.co_filename).with_name("__pycache__"), numba.config.CACHE_DIR
+    file = Path(function.__code__.co_filename)
+    function.__qualname__ += f"_{_source_stamp(file)}"
+    beside, chosen = file.with_name("__pycache__"), numba.config.CACHE_DIR
     if folder := next(filter(_is_writable, _cache_folders(chosen, beside)), None):
         try:
             numba.config.CACHE_DIR = "" if folder == beside else str(folder)
@@ -51,11 +52,22 @@ def subroutine(function: Function) -> Function:
 
 
 @cache
-def _source_stamp() -> str:
-    """Changes whenever any file that kernels are built from does, as after an update."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    built_in = (text for text in sources if re.search(rb"azifrac.compiled import|from numba", text))
-    return f"{zlib.crc32(b''.join(built_in)):08x}"
+def _source_stamp(file: Path) -> str:
+    """Changes whenever a module of azifrac does that the file imports, directly or not."""
+    reached = [file]
+    for path in reached:
+        reached += [module for module in _read(path)[1] if module not in reached]
+    return f"{zlib.crc32(b''.join(_read(path)[0] for path in reached)):08x}"
+
+
+@cache
+def _read(file: Path) -> tuple[bytes, list[Path]]:
+    """A file's text, and the modules of azifrac that it imports."""
+    text, imported = file.read_bytes() if file.is_file() else b"", []
+    for package, names in re.findall(r"(?m)^from azifrac\b([\w.]*) import ([\w, ]*)", text.decode(errors="replace")):
+        place = Path(__file__).parents[1].joinpath(*package.split("."))
+        imported += [place.with_suffix(".py"), *(place / f"{name.strip()}.py" for name in names.split(","))]
+    return text, [path for path in dict.fromkeys(imported) if path.is_file()]
 
 
 def _cache_folders(chosen: str, beside: Path) -> Iterator[Path]:

@@ -1,4 +1,4 @@
-"""Teaches numba the type behind :mod:`azifrac.lanes`: an LLVM vector, which LLVM fits to any processor."""
+"""Teaches numba the type behind :mod:`azifrac.compiler.lanes`: an LLVM vector, which LLVM fits to any processor."""
 
 import operator
 from collections.abc import Callable

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from azifrac import machine_lanes as machine
 from azifrac.arrays import Floats
-from azifrac.compiled import inlined, kernel
+from azifrac.compiler import machine
+from azifrac.compiler.kernels import inlined, kernel
 
 LANES = machine.LANES
 

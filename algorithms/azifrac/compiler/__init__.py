@@ -1,0 +1,1 @@
+"""What turns plain loops into fast machine code. It knows no geophysics."""
