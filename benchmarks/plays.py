@@ -26,11 +26,12 @@ MODERATE, NONE = Spoilers(), Spoilers().scaled(0)
 FIRST_SEED = 500
 CLEAN = replace(NONE, noise=0.02)
 
+_TIMES = (1500, 2300)
 _MODEL = """
 [survey]
 inlines = [1, {side}]
 crosslines = [1, {side}]
-time = [1500, 2300]
+time = {times}
 sample_step = 4
 
 [stacks]
@@ -66,14 +67,14 @@ class Play:
     depths: tuple[float, float] = (0.0, 0.0)
     cracks: str = "[[0, 0, 0.03, 0.06, 0.085], [0, 0, 0.05, 0.085, 0.07]]"
 
-    def model_text(self, seed, side):
+    def model_text(self, seed, side, times=_TIMES):
         beds, reservoir = "", f"thickness = {self.metres}\ncontrast = {self.contrast}\nvp_vs = {self.vp_vs}"
         if self.log:
             beds, reservoir = f"log = '{WELLS / self.log}'", f"depths = {list(self.depths)}"
         strike = 47 * seed % 180
         turns = {"strike": strike, "strike_middle": strike + 35, "strike_end": strike + 70}
         rock = {"reservoir": reservoir, "fluid": self.fluid, "cracks": self.cracks}
-        return _MODEL.format(side=side, seed=seed, beds=beds, **rock, **turns)
+        return _MODEL.format(side=side, seed=seed, times=list(times), beds=beds, **rock, **turns)
 
 
 PLAYS = (
@@ -118,10 +119,10 @@ def score(maps, crack_density, strike):
 class Survey:
     """One draw of a play: its earth, its truth, and its stacks with any spoilers."""
 
-    def __init__(self, play, seed, side=28):
+    def __init__(self, play, seed, side=28, times=_TIMES):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "model.toml"
-            path.write_text(play.model_text(seed, side), encoding="utf-8")
+            path.write_text(play.model_text(seed, side, times), encoding="utf-8")
             self.model = read_model(path)
         self.play, self.layout, self.sampling = play, self.model.layout, self.model.sampling
         _, layer, floor = self.model.layers

@@ -1,6 +1,5 @@
-"""Names for the array types used throughout, and sums over the context of a block."""
+"""Names for the array types used throughout, and the context of a block."""
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,26 @@ Complexes = NDArray[np.complexfloating[Any, Any]]
 Core = tuple[slice, slice, slice]
 
 
+def neighbours(shape: tuple[int, ...], core: Core, stepout: int) -> Integers:
+    """``[pool, n]``: the bins of a block around each bin of its core, which is the middle one."""
+    reach, middles = np.arange(-stepout, stepout + 1), np.arange(shape[0] * shape[1]).reshape(shape)[core[:2]]
+    return middles.reshape(-1, 1) + (reach[:, None] * shape[1] + reach).ravel()
+
+
 def box_sums(values: Floats, core: Core, reach: tuple[int, int, int]) -> Floats:
     """For the core of ``values[..., inline, crossline, sample]``, the sums over this reach on each side.
 
     They are added in a fixed order, so they do not depend on the block. Past its edges the last value is repeated.
     """
-    for axis, part, steps in zip((-3, -2, -1), core, reach, strict=True):
-        kept = np.arange(values.shape[axis])[part]
-        values = reduce(np.add, (values.take(kept + step, axis, mode="clip") for step in range(-steps, steps + 1)))
+    for axis, part, steps in zip((-1, -2, -3), core[::-1], reach[::-1], strict=True):
+        size = values.shape[axis]
+        first, stop, _ = part.indices(size)
+        if first < steps or stop + steps > size:
+            values = values.take(range(-steps, size + steps), axis, mode="clip")
+            first, stop = first + steps, stop + steps
+        after = (slice(None),) * (-1 - axis)
+        pieces = [values[(..., slice(first + step, stop + step), *after)] for step in range(-steps, steps + 1)]
+        values = pieces[0].copy()
+        for piece in pieces[1:]:
+            values += piece
     return values

@@ -105,6 +105,7 @@ def test_small_algebra_equals_numpy():
 
 
 @pytest.mark.parametrize("test", [significance, paired_significance])
+@np.errstate(divide="ignore")
 def test_significance_is_fishers(test):
     explained, terms, freedom = np.meshgrid([0.0, 0.1, 2.0, 50.0], [2.0, 4.0, 6.0], [1.0, 7.0, 75.0])
     expected = stats.f.cdf(explained / terms / (3.0 / freedom), terms, freedom)

@@ -5,11 +5,12 @@ import itertools
 import numba
 import numpy as np
 import pytest
+from scipy import special, stats
 
 from azifrac.compiler import lanes
 from azifrac.compiler.kernels import inlined
 from azifrac.compiler.lanes import LANES, load, store, where
-from azifrac.fitting.statistics import paired_significance, student_factor
+from azifrac.fitting.statistics import erf, paired_significance, significance, student_factor
 
 SPECIAL = np.array(list(itertools.product([-2.0, -1e-30, 0.0, 1.0, 2.0, 1e30, np.nan], repeat=2))).T
 PAIRS = np.hstack([SPECIAL, np.random.default_rng(0).standard_normal((2, 500))])
@@ -65,6 +66,19 @@ def test_each_lane_is_rounded_as_numpy_rounds(formula):
 def test_the_functions_of_our_own_agree_with_numpy(formula):
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(in_lanes(formula, *PAIRS), formula(*PAIRS), rtol=1e-13, atol=1e-13)
+
+
+@pytest.mark.parametrize("times", [0.2, 30.0])
+def test_significance_is_scipys_for_any_degrees_of_freedom(times):
+    random = np.random.default_rng(1)
+    terms, ratio = 10 ** random.uniform(-0.5, 4, 4000), 10 ** random.normal(0, 0.3, 4000)
+    found = in_lanes(lambda ratio, terms: significance(ratio, terms, times + 0 * ratio, times * terms), ratio, terms)
+    np.testing.assert_allclose(found, stats.f.cdf(ratio, terms, times * terms), atol=1e-9)
+
+
+def test_the_error_function_is_scipys():
+    x = np.append(np.linspace(-7, 7, 999), [1e300, np.nan])
+    np.testing.assert_allclose(in_lanes(lambda x, _: erf(x), x, x), special.erf(x), rtol=0, atol=3e-10)
 
 
 @numba.njit

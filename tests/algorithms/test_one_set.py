@@ -94,9 +94,8 @@ def test_the_odds_equal_their_twin(evidence, response, priors):
         power = y @ metric @ y
         seen, spread = y / np.sqrt(power), covariance * noise / power
         normal = likelihood(seen, spread, polarity, signatures)
-        assert odds == pytest.approx(
-            np.log(normal / likelihood(turn @ seen, turn @ spread @ turn, polarity, signatures))
-        )
+        plain = np.log(normal / likelihood(turn @ seen, turn @ spread @ turn, polarity, signatures))
+        assert odds == pytest.approx(plain if priors.rock else plain + 0.4 * np.clip(plain, -1.5, 1.5))
 
 
 def test_odds_become_a_strike_and_a_confidence():

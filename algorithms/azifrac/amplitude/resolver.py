@@ -12,7 +12,6 @@ nothing in the weighing depends on polarity, lobe or scale:
 4. ``prior_strike`` favours the nearer candidate.
 """
 
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -25,9 +24,10 @@ from azifrac.amplitude.models import response_metric
 from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import Signatures, build_signatures
 from azifrac.arrays import Booleans, Floats, Integers
-from azifrac.compiler.kernels import kernel
-from azifrac.fitting.small import dot, invert, times
-from azifrac.fitting.statistics import student_factor
+from azifrac.compiler.kernels import kernel, subroutine
+from azifrac.compiler.lanes import LANES, Lanes, any_of, at_least, load, log, multiply_add, spread, sqrt, store, where
+from azifrac.fitting.small import Symmetric, Vector, dot, invert, times
+from azifrac.fitting.statistics import erf, student_factor
 from azifrac.layout import Layout
 
 #: The log odds for a candidate that lies along ``prior_strike``: a prior that is good to about 25°.
@@ -40,6 +40,8 @@ _TAILS = 14  # the kernel's power of eight is _TAILS / 2 + 1
 #: Those tails also make middling odds too modest, where the sign rule does not decide. Against exact reflectivity and
 #: against thin beds, log odds are true when this share is added to them, up to this size.
 _MODESTY, _MIDDLING = 0.4, 1.5
+
+_ROOT_HALF = 0.5**0.5
 
 
 class Resolver:
@@ -59,10 +61,10 @@ class Resolver:
         noise = evidence.noise * student_factor(evidence.freedom)
         with np.errstate(invalid="ignore", divide="ignore"):
             polarity = np.nan_to_num(evidence.intercept / np.sqrt(noise * evidence.intercept_variance))
-        for (signatures, metric), where, part in self.tables.parts(response, spans):
-            odds = out[where]
-            _weigh(part, noise[where], polarity[where], signatures, metric, odds)
-            out[where] = odds
+        for (signatures, metric), held, part in self.tables.parts(response, spans):
+            odds = out[held]
+            _weigh(part, noise[held], polarity[held], signatures, metric, odds)
+            out[held] = odds
         return out + self.modesty * out.clip(-_MIDDLING, _MIDDLING) if self.modesty else out
 
 
@@ -87,6 +89,7 @@ def choose_strike(axis: Floats, log_odds: Floats, prior_strike: float | None, us
 
 @kernel
 def _choose(axis: Floats, odds: Floats, usual: Booleans, found: Floats) -> None:
+    """The rows of a :class:`Choice`. A strike that float32 would round to 180° becomes 0."""
     strike, confidence, sense = found[0], found[1], found[2]
     for at in range(axis.size):
         is_normal = (odds[at] > 1e-6) | (usual[at] & (not odds[at] < -1e-6))
@@ -103,69 +106,57 @@ def _choose(axis: Floats, odds: Floats, usual: Booleans, found: Floats) -> None:
 def _weigh(
     response: Response, noise: Floats, polarity: Floats, signatures: Signatures, metric: Floats, out: Floats
 ) -> None:
-    y, c, count = response.factors, response.covariance, signatures.weight.size
-    # One row for each number of a signature, so that the loop over the signatures is vectorised.
-    table = np.empty((10, count))
-    for k in range(count):
-        table[9, k] = signatures.weight[k]
-        for a in range(3):
-            table[a, k] = signatures.shape[k, a]
-            for b in range(a, 3):
-                table[3 + a * (5 - a) // 2 + b, k] = signatures.scatter[k, a, b]
-    likelihood, clearness = np.empty(count), np.empty(count)
-    signed = (signatures.agreement != 0.5).any()
-    for at in range(out.size):
-        power = 0.0
+    """The log of how much likelier each response is as it stands than turned by 90°; 0 where there is none."""
+    y, c, signed = response.factors, response.covariance, (signatures.agreement != 0.5).any()
+    for at in range(0, out.size, LANES):
+        power = spread(0.0)
         for a in range(3):
             for b in range(3):
-                power += y[a, at] * metric[a, b] * y[b, at]
-        if not (power > 0.0 and noise[at] > 0.0):
+                power += load(y, a, at) * metric[a, b] * load(y, b, at)
+        scale, level = 1.0 / sqrt(power), load(noise, at) / power
+        if not any_of(level < np.inf):
             continue
-        size, level = np.sqrt(power), noise[at] / power
-        # An undetermined factor is given no part in the signature, and unit variance.
-        k1, k2 = np.float64(c[1, 1, at] > 0.0), np.float64(c[2, 2, at] > 0.0)
-        positive = math.erf(polarity[at] / math.sqrt(2.0)) if signed else 0.0
-        as_normal, as_strike = 0.0, 0.0
-        for flip in (1.0, -1.0):
-            seen = (flip * y[0, at] / size, flip * y[1, at] / size, y[2, at] / size)
-            c00, c01, c02 = level * c[0, 0, at], level * c[0, 1, at], level * c[0, 2, at] * flip
-            c11, c12, c22 = level * c[1, 1, at] + (1 - k1), level * c[1, 2, at] * flip, level * c[2, 2, at] + (1 - k2)
-            for k in range(count):
-                precision, determinant = invert(
-                    (
-                        c00 + table[3, k],
-                        c01 + k1 * table[4, k],
-                        c02 + k2 * table[5, k],
-                        c11 + k1 * table[6, k],
-                        c12 + k1 * k2 * table[7, k],
-                        c22 + k2 * table[8, k],
-                    )
-                )
-                expected = (table[0, k], k1 * table[1, k], k2 * table[2, k])
-                lever = times(precision, expected)
-                information, match = dot(lever, expected), dot(lever, seen)
-                misfit = max(dot(seen, times(precision, seen)) * information - match * match, 0.0)
-                # The size of the response is unknown, and is integrated out.
-                tail, root = (
-                    _TAILS * information / (_TAILS * information + misfit),
-                    1.0 / np.sqrt(determinant * information),
-                )
-                tail *= tail
-                tail *= tail
-                likelihood[k], clearness[k] = (
-                    table[9, k] * tail * tail * root,
-                    match * match * root * root * determinant,
-                )
-                clearness[k] = math.copysign(clearness[k], match)
-            total = 0.0
-            for k in range(count):
-                if signed:
-                    same_sign = positive * math.copysign(math.erf(np.sqrt(abs(clearness[k]) / 2.0)), clearness[k])
-                    likelihood[k] *= 1.0 + (2.0 * signatures.agreement[k] - 1.0) * same_sign
-                total += likelihood[k]
-            if flip > 0.0:
-                as_normal = total
-            else:
-                as_strike = total
-        if as_normal > 0.0 and as_strike > 0.0:
-            out[at] = np.log(as_normal / as_strike)
+        s2, t2, t4 = scale * load(y, 0, at), scale * load(y, 1, at), scale * load(y, 2, at)
+        ss, st, s4 = level * load(c, 0, 0, at), level * load(c, 0, 1, at), level * load(c, 0, 2, at)
+        tt, t4_link, t44 = level * load(c, 1, 1, at), level * load(c, 1, 2, at), level * load(c, 2, 2, at)
+        positive = erf(load(polarity, at) * _ROOT_HALF)
+        as_normal = _likelihood((s2, t2, t4), (ss, st, s4, tt, t4_link, t44), positive, signatures, signed)
+        as_strike = _likelihood((-s2, -t2, t4), (ss, st, -s4, tt, -t4_link, t44), positive, signatures, signed)
+        store(where((level > 0.0) & (as_normal > 0.0) & (as_strike > 0.0), log(as_normal / as_strike), 0.0), out, at)
+
+
+@subroutine
+def _likelihood(seen: Vector, noise: Symmetric, positive: Lanes, signatures: Signatures, signed: bool) -> Lanes:
+    """Of a response y of unit intensity, over the signatures. ``positive`` is the expected sign of its intercept.
+
+    With P the inverse of its noise plus a signature's scatter, and m the signature's shape, the information is
+    i = mᵀPm and the misfit q = yᵀPy − (mᵀPy)²/i. The size of the response is unknown, and integrating it out
+    leaves √(det P / i) (1 + q/14)⁻⁸. If ``signed``, that is raised where the signs are as the sign rule expects.
+    """
+    # An undetermined factor is given no part in the signature, and unit variance.
+    has_t2, has_t4 = where(noise[3] > 0.0, 1.0, 0.0), where(noise[5] > 0.0, 1.0, 0.0)
+    t2_noise, t4_noise, total = noise[3] + (1.0 - has_t2), noise[5] + (1.0 - has_t4), spread(0.0)
+    for k in range(signatures.weight.size):
+        shape, scatter = signatures.shape[k], signatures.scatter[k]
+        precision, determinant = invert(
+            (
+                noise[0] + scatter[0, 0],
+                multiply_add(has_t2, scatter[0, 1], noise[1]),
+                multiply_add(has_t4, scatter[0, 2], noise[2]),
+                multiply_add(has_t2, scatter[1, 1], t2_noise),
+                multiply_add(has_t2 * has_t4, scatter[1, 2], noise[4]),
+                multiply_add(has_t4, scatter[2, 2], t4_noise),
+            )
+        )
+        expected = (spread(shape[0]), has_t2 * shape[1], has_t4 * shape[2])
+        lever = times(precision, expected)
+        information, match = dot(lever, expected), dot(lever, seen)
+        misfit = at_least(dot(seen, times(precision, seen)) * information - match * match, 0.0)
+        tail, root = _TAILS * information / (_TAILS * information + misfit), 1.0 / sqrt(information)
+        for _ in range(3):
+            tail *= tail
+        likelihood = signatures.weight[k] * tail * root / sqrt(determinant)
+        if signed:
+            likelihood *= 1.0 + (2.0 * signatures.agreement[k] - 1.0) * positive * erf(match * root * _ROOT_HALF)
+        total += likelihood
+    return total

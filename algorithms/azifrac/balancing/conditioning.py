@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from azifrac.arrays import Booleans, Core, Floats, Integers
+from azifrac.arrays import Booleans, Core, Floats, Integers, neighbours
 from azifrac.balancing.design import FARTHEST, NEAREST, PHASE, Design, design, undo
 from azifrac.balancing.operators import LARGEST, Band
 from azifrac.balancing.rings import Rings, ratio, ring_mean
-from azifrac.balancing.windows import TAPER, Cutter, Layer, Piece, Windows, neighbours, squares
+from azifrac.balancing.windows import TAPER, Cutter, Layer, Piece, Windows, squares
 from azifrac.layout import Layout
 from azifrac.surfaces import Surface
 

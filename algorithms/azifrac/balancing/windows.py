@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from azifrac.arrays import Booleans, Core, Floats, Integers
+from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.balancing.rings import Rings, ratio, ring_mean
 from azifrac.interpolation import PHASES, SINC, values_at
 
@@ -54,12 +54,6 @@ def squares(inlines: int, crosslines: int, side: int = 3) -> Integers:
     rows, columns = inlines // side, crosslines // side
     numbers = np.arange(inlines * crosslines).reshape(inlines, crosslines)[: rows * side, : columns * side]
     return numbers.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows * columns, side * side)
-
-
-def neighbours(shape: tuple[int, ...], core: Core, stepout: int) -> Integers:
-    """``[pool, n]``: the bins of a block around each bin of its core, which is the middle one."""
-    reach, middles = np.arange(-stepout, stepout + 1), np.arange(shape[0] * shape[1]).reshape(shape)[core[:2]]
-    return middles.reshape(-1, 1) + (reach[:, None] * shape[1] + reach).ravel()
 
 
 @dataclass(frozen=True)

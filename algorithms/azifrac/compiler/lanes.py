@@ -86,6 +86,26 @@ def floor(values: Lanes) -> Lanes:
     return np.floor(values)
 
 
+@machine.instruction("log")
+def log(values: Lanes) -> Lanes:
+    """Lane by lane, and so no faster than without lanes. Nor is :func:`exp`."""
+    return np.log(values)
+
+
+@machine.instruction("exp")
+def exp(values: Lanes) -> Lanes:
+    return np.exp(values)
+
+
+@inlined
+def run_sum(row: Floats, first: int, count: int) -> Lanes:
+    """In each lane, the sum of ``count`` samples from its own onwards."""
+    sums = spread(0.0)
+    for at in range(first, first + count):
+        sums += load(row, at)
+    return sums
+
+
 @inlined
 def at_most(values: Lanes, limit: Lanes) -> Lanes:
     """NaN stays NaN, here and in :func:`at_least`."""

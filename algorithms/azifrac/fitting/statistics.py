@@ -2,22 +2,82 @@
 
 import numpy as np
 
-from azifrac.arrays import Floats
-from azifrac.compiler.kernels import inlined
-from azifrac.compiler.lanes import Lanes, at_least, at_most, half_power, where
+from azifrac.compiler.kernels import inlined, subroutine
+from azifrac.compiler.lanes import Lanes, any_of, at_least, at_most, exp, half_power, log, sqrt, where
+
+#: The factors of x¹⁰ down to x in erfc(x)^(−1/16), fitted as in Abramowitz and Stegun's 7.1.28.
+_ERF = (1.088531832207e-07, -1.534824557649e-06, 1.141771673116e-05, -4.040267014973e-05, 1.104005352769e-04,
+        2.309895875445e-04, 1.490911506240e-04, 9.287865890638e-03, 4.227551501167e-02, 7.052369894596e-02)  # fmt: skip
 
 
-def significance(explained: Floats, terms: Floats, residual_sum: Floats, freedom: Floats) -> Floats:
+@subroutine
+def significance(explained: Lanes, terms: Lanes, residual_sum: Lanes, freedom: Lanes) -> Lanes:
     """One minus the chance that noise alone explains this much: Fisher's F test.
 
     ``terms`` and ``freedom`` are the degrees of freedom of the two sums of squares, and need not be
-    whole. The result is NaN where either is zero.
+    whole. The result is NaN where either is zero. scipy's ``betainc`` would take longer than a whole pool does.
     """
-    from scipy.special import betainc  # slow to import, and not needed by the common path
+    whole, a, b = explained + residual_sum, 0.5 * terms, 0.5 * freedom
+    x, rest = where((freedom > 0) & (terms > 0), explained / whole, np.nan), residual_sum / whole
+    # I(x; a, b) = 1 − I(1 − x; b, a), and the fraction converges fast only below the mean.
+    mirrored = x * (a + b + 2.0) > a + 1.0
+    x, rest, a, b = where(mirrored, rest, x), where(mirrored, x, rest), where(mirrored, b, a), where(mirrored, a, b)
+    tail = _beta_kernel(x, rest, a, b) / a * _beta_fraction(x, a, b)
+    return where(mirrored, 1.0 - tail, tail)
 
-    with np.errstate(invalid="ignore", divide="ignore"):
-        share = explained / (explained + residual_sum)
-        return np.where((freedom > 0) & (terms > 0), betainc(terms / 2, freedom / 2, share), np.nan)
+
+@inlined
+def _beta_kernel(x: Lanes, rest: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    """xᵃ (1 − x)ᵇ / B(a, b), by Stirling's series. That needs large arguments, so a and b are first raised by 8."""
+    factor = 1.0 + 0.0 * x
+    for _ in range(8):
+        factor *= a * b / ((a + b) * (a + b + 1.0))
+        a, b = a + 1.0, b + 1.0
+    mean, other = a / (a + b), b / (a + b)
+    power = (a - 8.0) * log(x / mean) + (b - 8.0) * log(rest / other)
+    square = (mean * other) * (mean * other)
+    series = _stirling(a + b) - _stirling(a) - _stirling(b)
+    return exp(power + series) * sqrt(a * other / (2 * np.pi)) * factor / ((square * square) * (square * square))
+
+
+@inlined
+def _stirling(z: Lanes) -> Lanes:
+    """log Γ(z) less its leading terms."""
+    r = 1.0 / z
+    s = r * r
+    return r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s * (1 / 1188)))))
+
+
+@inlined
+def _beta_fraction(x: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    """The continued fraction of the incomplete beta function (Abramowitz and Stegun, 26.5.8), two steps at a time."""
+    above, below, value = 0.0 * x, 1.0 + 0.0 * x, 1.0 + 0.0 * x
+    moving = x == x
+    for m in range(1000):
+        shared = x / ((a + 2.0 * m) * (a + 2.0 * m + 1.0) * (a + 2.0 * m + 2.0))
+        odd = -(a + m) * (a + b + m) * (a + 2.0 * m + 2.0) * shared
+        even = (m + 1.0) * (b - m - 1.0) * (a + 2.0 * m) * shared
+        above, below = value + odd * above, 1.0 + odd * below
+        scale = 1.0 / (below + even)
+        better = (above + even * value) * scale
+        above, below, change = above * scale, below * scale, abs(better - value)
+        value = where(moving, better, value)
+        moving &= change > 1e-12 * abs(better)
+        if not any_of(moving):
+            break
+    return value
+
+
+@inlined
+def erf(x: Lanes) -> Lanes:
+    """Good to 3e-10."""
+    size, root = at_most(abs(x), 5.0), 0.0 * x
+    for factor in _ERF:
+        root = (root + factor) * size
+    power = root + 1.0
+    for _ in range(4):
+        power *= power
+    return where(x < 0.0, -1.0, 1.0) * (1.0 - 1.0 / power)
 
 
 @inlined

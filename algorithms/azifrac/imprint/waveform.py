@@ -15,10 +15,10 @@ from itertools import product
 import numpy as np
 
 from azifrac.amplitude.priors import Priors
-from azifrac.arrays import Core, Floats, Integers
+from azifrac.arrays import Core, Floats, Integers, neighbours
 from azifrac.axes import wrap_axis
 from azifrac.balancing.rings import Rings, ratio
-from azifrac.balancing.windows import Cutter, Layer, Piece, neighbours, squares
+from azifrac.balancing.windows import Cutter, Layer, Piece, squares
 from azifrac.imprint import sign
 from azifrac.imprint.calibration import Calibration, calibrate, likeness
 from azifrac.imprint.delay import DelayTable

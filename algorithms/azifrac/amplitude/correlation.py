@@ -1,0 +1,125 @@
+"""How many independent samples of noise a pool holds.
+
+Seismic noise is band-limited and smooth from bin to bin. Its correlation is measured on the residuals, inside the
+pool, at each of some shifts: 1 to ``lags`` samples, then one inline, then one crossline. Shift 0 is none at all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac.arrays import Floats, Integers
+from azifrac.compiler.kernels import inlined, kernel, subroutine
+from azifrac.compiler.lanes import LANES, Lanes, at_least, load, multiply_add, room, run_sum, spread, sqrt, store, where
+
+_MAX_LAG = 40
+
+
+class Shifts(NamedTuple):
+    """The shifts of a pool, whose bins are numbered along its crosslines first."""
+
+    lags: int
+    side: int  # the pool's bins each way
+    samples: Integers  # [shift]: how far down each goes
+    partner: Integers  # [shift, bin]: the bin of the pool that it leads to, or -1
+    products: Floats  # [shift, sample of the block]: each residual times the shifted one, summed over the stacks
+
+
+class PairSums(NamedTuple):
+    """Over the pairs of members in a pool's bins that a shift joins, ``[shift, sample of the trace]``."""
+
+    cross: Floats  # of one residual times the other
+    first: Floats  # of the square of one
+    second: Floats  # of the square of the other
+    pairs: Floats
+
+
+def measure_shifts(residuals: Floats, shape: tuple[int, ...], samples: int, bins: int) -> Shifts:
+    """For ``residuals[stack, sample]`` of a block of ``shape``, and a pool that reaches so many samples and bins."""
+    lags, side = min(2 * samples, _MAX_LAG), 2 * bins + 1
+    steps = np.array([(0, 0, lag) for lag in range(lags + 1)] + [(1, 0, 0), (0, 1, 0)] * bool(bins))
+    row, column = np.array(np.divmod(np.arange(side * side), side))[:, None] + steps.T[:2, :, None]
+    partner = np.where((row < side) & (column < side), row * side + column, -1)
+    products = np.empty((len(steps), residuals.shape[1]))
+    _shifted_products(residuals, steps @ [shape[1] * shape[2], shape[2], 1], products)
+    return Shifts(lags, side, steps[:, 2].copy(), partner, products)
+
+
+@kernel
+def _shifted_products(residuals: Floats, offsets: Integers, products: Floats) -> None:
+    """The loop of :func:`measure_shifts`. A product that runs off its trace or its line is never used."""
+    here = room(len(residuals))
+    for at in range(0, products.shape[1], LANES):
+        for stack in range(len(residuals)):
+            store(load(residuals, stack, at), here, stack)
+        for shift in range(offsets.size):
+            product, there = spread(0.0), at + offsets[shift]
+            for stack in range(len(residuals)):
+                product = multiply_add(load(here, stack), load(residuals, stack, there), product)
+            store(product, products, shift, at)
+
+
+@inlined
+def new_pair_sums(shifts: Shifts, length: int) -> PairSums:
+    sums = np.zeros((4, shifts.samples.size, length))
+    return PairSums(sums[0], sums[1], sums[2], sums[3])
+
+
+@subroutine
+def sum_pairs(shifts: Shifts, starts: Integers, joins: Floats, at: int, sums: PairSums) -> None:
+    """Fill the lanes from ``at``. A pool's traces begin at ``starts``, and ``joins[bin, sample]`` is 1 for members."""
+    for shift in range(1, shifts.samples.size):
+        cross = first = second = pairs = spread(0.0)
+        later = at + shifts.samples[shift]
+        for one in range(starts.size):
+            other = shifts.partner[shift, one]
+            if other >= 0:
+                both = load(joins, one, at) * load(joins, other, later)
+                cross = multiply_add(both, load(shifts.products, shift, starts[one] + at), cross)
+                first = multiply_add(both, load(shifts.products, 0, starts[one] + at), first)
+                second = multiply_add(both, load(shifts.products, 0, starts[other] + later), second)
+                pairs += both
+        store(cross, sums.cross, shift, at)
+        store(first, sums.first, shift, at)
+        store(second, sums.second, shift, at)
+        store(pairs, sums.pairs, shift, at)
+
+
+@subroutine
+def dependence(
+    shifts: Shifts, sums: PairSums, at: int, window: int, size: Lanes, correlation: Floats
+) -> tuple[Lanes, Lanes]:
+    """For pools of ``size`` members in the ``window`` samples from ``at``. Fills in ``correlation[shift]``.
+
+    Returns how many members make one independent sample of a sum of squares, and the factor by which the bins'
+    correlation swells the variance of their sum.
+    """
+    members, smoothness = spread(1.0), spread(1.0)
+    for shift in range(1, shifts.samples.size):
+        count = window - shifts.samples[shift]
+        squares = run_sum(sums.first[shift], at, count) * run_sum(sums.second[shift], at, count)
+        rho = where(squares > 0.0, run_sum(sums.cross[shift], at, count) / sqrt(squares), 0.0)
+        paired = run_sum(sums.pairs[shift], at, count) / size
+        store(rho, correlation, shift)
+        if shift <= shifts.lags:
+            members += 2.0 * rho * rho * paired
+        else:
+            rho, length = at_least(rho, 0.0), 1.0 / (1.0 - paired)
+            members *= _line_sum(rho * rho, length, shifts.side)
+            smoothness *= _line_sum(rho, length, shifts.side)
+    return members, smoothness
+
+
+@inlined
+def _line_sum(rho: Lanes, length: Lanes, longest: int) -> Lanes:
+    """The mean row sum of the correlation matrix of a line of bins, from that of adjacent ones.
+
+    At a distance of d bins it is taken as ρ^(d(d + 1)/2). That lies between an exponential and a
+    Gaussian decay, as the correlation left by migration or by mixing traces does.
+    """
+    off_diagonal, power, factor = spread(0.0), spread(1.0), spread(1.0)
+    for distance in range(1, longest):
+        factor *= rho
+        power *= factor
+        off_diagonal += power * at_least(length - distance, 0.0)
+    return 1.0 + 2.0 * off_diagonal / length

@@ -1,0 +1,112 @@
+"""The first principal component of a moment matrix M against a covariance S, one sample in each lane.
+
+It is the eigenvector u of M u = λ S u with the largest λ. With W S Wᵀ = I, u = Wᵀ v, where v belongs to the symmetric
+B = W M Wᵀ, and every column of a high power of B lies along v.
+"""
+
+from typing import NamedTuple
+
+from azifrac.arrays import Floats
+from azifrac.compiler.kernels import inlined, subroutine
+from azifrac.compiler.lanes import Lanes, load, multiply_add, room, spread, sqrt, store, where
+
+
+class Problem(NamedTuple):
+    """Room for one set of lanes. Matrices are ``[row × column]``."""
+
+    count: int
+    moment: Floats  # M, to be filled in
+    covariance: Floats  # S, to be filled in. A term of variance 0 is left out
+    pattern: Floats  # comes out as M u / √(uᵀ M u): the stack of the members
+    gauge: Floats  # comes out as u / √(uᵀ M u): its dot product with a member is that member's weight in the stack
+    whitening: Floats
+    power: Floats
+    spare: Floats
+
+
+@inlined
+def new_problem(count: int) -> Problem:
+    size = count * count
+    return Problem(count, room(size), room(size), room(count), room(count), room(size), room(size), room(size))
+
+
+@subroutine
+def first_component(problem: Problem) -> tuple[Lanes, Lanes]:
+    """Fills in the pattern and the gauge. Returns λ and the sum of the other eigenvalues; all are 0 where M is."""
+    count, moment, covariance, pattern, gauge, whitening, power, spare = problem
+    _whiten(count, covariance, whitening, pattern)
+    for a in range(count):
+        for b in range(count):
+            store(_dot(whitening, a * count, moment, b * count, a + 1), spare, a * count + b)
+    _symmetric_product(count, spare, whitening, power)
+    trace = spread(0.0)
+    for a in range(count):
+        trace += load(power, a * count + a)
+    scale = 1.0 / trace
+    for at in range(count * count):
+        store(scale * load(power, at), power, at)
+    for _ in range(3):
+        _symmetric_product(count, power, power, spare)
+        _symmetric_product(count, spare, spare, power)
+    _longest_column(count, power, spare)
+
+    for a in range(count):
+        along = spread(0.0)
+        for b in range(a, count):
+            along = multiply_add(load(whitening, b * count + a), load(spare, b), along)
+        store(along, gauge, a)
+    for a in range(count):
+        store(_dot(moment, a * count, gauge, 0, count), pattern, a)
+    energy, exists = _dot(gauge, 0, pattern, 0, count), trace > 0.0
+    scale = 1.0 / sqrt(energy)
+    for a in range(count):
+        store(where(exists, scale * load(pattern, a), 0.0), pattern, a)
+        store(where(exists, scale * load(gauge, a), 0.0), gauge, a)
+    largest = where(exists, energy / _dot(spare, 0, spare, 0, count), 0.0)
+    return largest, where(exists, trace - largest, 0.0)
+
+
+@subroutine
+def _dot(left: Floats, left_start: int, right: Floats, right_start: int, count: int) -> Lanes:
+    """Of two runs of rows."""
+    product = spread(0.0)
+    for k in range(count):
+        product = multiply_add(load(left, left_start + k), load(right, right_start + k), product)
+    return product
+
+
+@subroutine
+def _symmetric_product(count: int, left: Floats, right: Floats, out: Floats) -> None:
+    """``left`` times the transpose of ``right``, where that is known to be symmetric."""
+    for a in range(count):
+        for b in range(a + 1):
+            product = _dot(left, a * count, right, b * count, count)
+            store(product, out, a * count + b)
+            store(product, out, b * count + a)
+
+
+@subroutine
+def _whiten(count: int, covariance: Floats, whitening: Floats, links: Floats) -> None:
+    """The inverse of the covariance's Cholesky factor, by Gram and Schmidt. ``links`` is room for a row."""
+    for a in range(count):
+        for b in range(a):
+            store(_dot(whitening, b * count, covariance, a * count, b + 1), links, b)
+        own = load(covariance, a * count + a) - _dot(links, 0, links, 0, a)
+        scale = where(own > 0.0, 1.0 / sqrt(own), 0.0)
+        for k in range(a):
+            shared = spread(0.0)
+            for b in range(k, a):
+                shared = multiply_add(load(links, b), load(whitening, b * count + k), shared)
+            store(-scale * shared, whitening, a * count + k)
+        store(scale, whitening, a * count + a)
+
+
+@subroutine
+def _longest_column(count: int, matrix: Floats, column: Floats) -> None:
+    """Of a symmetric matrix of rank one, where it is the one with the largest entry on the diagonal."""
+    most = spread(-1.0)
+    for a in range(count):
+        longer = load(matrix, a * count + a) > most
+        most = where(longer, load(matrix, a * count + a), most)
+        for b in range(count):
+            store(where(longer, load(matrix, a * count + b), load(column, b)), column, b)
