@@ -3,7 +3,8 @@
 import numpy as np
 
 from azifrac.arrays import Floats
-from azifrac.compiler.kernels import kernel
+from azifrac.compiler.kernels import kernel, subroutine
+from azifrac.compiler.lanes import dot_of_eight
 
 #: A table has a row of weights for each of this many fractions of a sample, and one more for the whole.
 PHASES = 1024
@@ -29,7 +30,7 @@ def interpolation_table(smoothing: float = 0.0) -> Floats:
 SINC = interpolation_table()
 
 
-@kernel
+@subroutine
 def value_at(trace: Floats, position: float, table: Floats) -> float:
     """A trace at a fractional sample. NaN if either neighbour is missing; farther ones count as zero."""
     if not 0.0 <= position <= trace.size - 1:
@@ -62,19 +63,21 @@ def values_at(traces: Floats, positions: Floats) -> Floats:
 
 @kernel
 def _values_at(traces: Floats, positions: Floats, table: Floats, out: Floats) -> None:
-    """The loop of :func:`values_at`. Away from ends and gaps the taps are unrolled."""
-    last = traces.shape[1] - 1 - _HALF
+    """The loop of :func:`values_at`."""
     for row in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            position, total = positions[row, j], np.nan
-            if _HALF - 1 <= position <= last:
-                below = np.uint64(position)
-                phase, first = np.uint64((position - below) * PHASES + 0.5), below - np.uint64(_HALF - 1)
-                total = 0.0
-                for tap in range(2 * _HALF):
-                    total += table[phase, np.uint64(tap)] * traces[row, first + np.uint64(tap)]
-            out[row, j] = total
-        trace = traces[row]
-        for j in range(out.shape[1]):
-            if np.isnan(out[row, j]):
-                out[row, j] = value_at(trace, positions[row, j], table)
+        resample(traces[row], positions[row], table, out[row])
+
+
+@subroutine
+def resample(trace: Floats, positions: Floats, table: Floats, out: Floats) -> None:
+    """:func:`value_at` for a row of positions, and faster. ``table`` must be :data:`SINC`."""
+    last = trace.size - 1 - _HALF
+    for j in range(out.size):
+        position, value = positions[j], np.nan
+        if _HALF - 1 <= position <= last:
+            below = int(position)
+            value = dot_of_eight(table, 2 * _HALF * int((position - below) * PHASES + 0.5), trace, below - _HALF + 1)
+        out[j] = value
+    for j in range(out.size):
+        if np.isnan(out[j]):
+            out[j] = value_at(trace, positions[j], table)

@@ -8,7 +8,7 @@ import numpy as np
 from azifrac import Layout
 from azifrac.arrays import Floats
 from azifrac.axes import axis_difference
-from azifrac.balancing.design import GAIN, SHIFT
+from azifrac.balancing.operators import GAIN, SHIFT
 from azifrac.balancing.rings import Rings
 from odplugin.maps.comparison import TOLERANCE, agreement
 from odplugin.maps.extract import Sheet

@@ -11,7 +11,7 @@ import numpy as np
 from azifrac import InputError, Layout
 from azifrac.arrays import Floats
 from azifrac.balancing.conditioning import NEEDED, STEPOUT, Balancer, Usual
-from azifrac.balancing.design import GAIN, NEAREST, SHIFT
+from azifrac.balancing.operators import GAIN, NEAREST, SHIFT
 from azifrac.missing import CONTEXT
 from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl
 from odplugin.engine.registry import Plugin, hooks_of
@@ -78,8 +78,12 @@ def with_leftover(layout: Layout, state: State) -> Layout:
 
 def _with_mutes(stacks: Floats) -> Floats:
     """Runs of missing samples become zeros, as other programs expect of mutes. They read back as missing."""
-    runs = np.lib.stride_tricks.sliding_window_view(np.isnan(stacks), min(CONTEXT + 1, stacks.shape[-1]), axis=-1)
-    starts = runs.all(axis=-1)
-    for step in range(runs.shape[-1]):
-        stacks[..., step : step + starts.shape[-1]][starts] = 0
+    missing = np.isnan(stacks)
+    holed = missing.any(axis=-1)
+    traces, missing, run = stacks[holed], missing[holed], min(CONTEXT + 1, stacks.shape[-1])
+    parts = [slice(step, stacks.shape[-1] - run + 1 + step) for step in range(run)]
+    starts = np.logical_and.reduce([missing[:, part] for part in parts])
+    for part in parts:
+        traces[:, part][starts] = 0
+    stacks[holed] = traces
     return stacks

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from azifrac.arrays import Floats, Integers
 from azifrac.balancing.conditioning import Balancer, Sample
-from azifrac.balancing.design import FARTHEST, GAIN, GAIN_DRIFT, NEAREST, PHASE, SHIFT, TILT
-from azifrac.balancing.operators import DRIFT_TIME
+from azifrac.balancing.operators import DRIFT_TIME, FARTHEST, GAIN, GAIN_DRIFT, NEAREST, PHASE, SHIFT, TILT
 from azifrac.balancing.rings import Rings, ratio, ring_mean
 from azifrac.balancing.windows import Piece
 from azifrac.missing import mark_missing

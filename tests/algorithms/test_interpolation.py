@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from azifrac import InputError
-from azifrac.interpolation import SINC, interpolation_table, value_at
+from azifrac import InputError, interpolation
+from azifrac.interpolation import SINC, interpolation_table, values_at
 from azifrac.surfaces import Surface
 from azifrac.velocity import VelocityFunctions, tangent_squared
+from in_kernel import compiled
+
+value_at = compiled(interpolation.value_at)
 
 
 @pytest.mark.parametrize("of_nyquist", [0, 0.1, 0.3, 0.5])
@@ -27,6 +30,14 @@ def test_only_a_missing_neighbour_or_an_end_makes_a_value_missing():
     trace = np.array([1, 2, 3, np.nan, 5, 6.0])
     assert np.isnan([value_at(trace, at, SINC) for at in (-0.1, 2.5, 3.0, 3.5, 5.1, np.nan)]).all()
     assert [value_at(trace, at, SINC) for at in (0.0, 2.0, 4.0, 5.0)] == pytest.approx([1, 3, 5, 6])
+
+
+def test_a_row_of_positions_gives_what_each_does_alone():
+    random = np.random.default_rng(0)
+    traces, positions = random.standard_normal((3, 40)), random.uniform(-2, 42, (3, 200))
+    traces[1, 20:23] = np.nan
+    each = [[value_at(trace, at, SINC) for at in row] for trace, row in zip(traces, positions, strict=True)]
+    np.testing.assert_allclose(values_at(traces, positions), each, atol=1e-14)
 
 
 def test_a_surface_is_linear_between_its_lines_and_undefined_beyond():

@@ -60,8 +60,8 @@ def _shifted_products(residuals: Floats, offsets: Integers, products: Floats) ->
 
 
 @inlined
-def new_pair_sums(shifts: Shifts, length: int) -> PairSums:
-    sums = np.zeros((4, shifts.samples.size, length))
+def new_pair_sums(shifts: Shifts, tiles: int) -> PairSums:
+    sums = room(4 * shifts.samples.size * tiles).reshape(4, shifts.samples.size, -1)
     return PairSums(sums[0], sums[1], sums[2], sums[3])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from azifrac.arrays import Booleans, Floats
 from azifrac.compiler.kernels import kernel
 from azifrac.compiler.lanes import LANES, load, spread, store, where
-from azifrac.fitting.linear import ROUNDING, Fit
+from azifrac.fitting.linear import ROUNDING, Fit, Terms
 from azifrac.fitting.statistics import paired_significance
 
 
@@ -28,7 +28,7 @@ class Evidence(NamedTuple):
     varies: Booleans  # whether the variation with azimuth rises above the rounding of the data
 
 
-def sample_evidence(fit: Fit, trend: Fit) -> Evidence:
+def sample_evidence(fit: Fit, trend: Fit | Terms) -> Evidence:
     """The evidence of each sample alone. The first term of ``trend`` is the intercept."""
     first, found = len(fit.terms) - len(fit.covariance), np.empty((2, fit.freedom.size))
     _judge(fit.variance[first:], fit.explained, fit.residual_sum, fit.freedom, found)

@@ -18,32 +18,23 @@ from azifrac.amplitude.priors import USUAL_VP_VS
 from azifrac.amplitude.resolver import Resolver, choose_strike
 from azifrac.amplitude.weaknesses import CrackDensity, Weaknesses
 from azifrac.arrays import Floats, Integers
-from azifrac.fitting.linear import Fit
+from azifrac.fitting.linear import Fit, Terms
 from azifrac.layout import Layout
 
 #: Below this angle, in degrees, r4 is under a twentieth of r2 even for wet cracks.
 FOURTH_ORDER_ANGLE = 25.0
 
-#: The outputs that need the choice between strike and normal.
-_SIGNED = frozenset(
-    {
-        "strike",
-        "confidence",
-        "gradient_aniso",
-        "weakness_normal",
-        "weakness_tangential",
-        "fluid_indicator",
-        "crack_density",
-    }
-)
+#: The signed outputs of a single sample, and all those that need the choice between strike and normal.
+_OWN = frozenset({"gradient_aniso", "kappa", "weakness_normal", "weakness_tangential"})
+_SIGNED = _OWN - {"kappa"} | {"strike", "confidence", "fluid_indicator", "crack_density"}
 
 
 class OneSet(NamedTuple):
     """The fit of one fracture set. The responses are about its normal."""
 
     outputs: dict[str, Floats]
-    nine_weights: Fit
-    own: Response  # of the sample itself
+    nine_weights: Fit | Terms  # for the whole block
+    own: Response  # of the sample itself, if any output of its own is wanted
     pooled: Response
     spans: Integers | None  # the angles that are live
 
@@ -97,8 +88,9 @@ class FourierMethod(AmplitudeMethod):
         """The outputs that both methods have, and the fits behind them."""
         trend, fit, evidence = self.gather(samples, self.model, self.levels)
         axis, error = fit_axis(evidence)
-        pooled = response_along(evidence.terms, evidence.covariance, axis)
-        own = response_along(fit.terms[-6:], fit.covariance, axis) if self.options.pool else pooled
+        own = pooled = response_along(evidence.terms, evidence.covariance, axis)
+        if self.options.pool and not _OWN.isdisjoint(wanted):
+            own = response_along(samples.crop(fit.terms[-6:]), samples.crop(fit.covariance), axis)
 
         y, metric = pooled.factors, self.resolver.metric
         second_order = metric[0, 0] * y[0] + metric[0, 1] * y[1]
@@ -113,14 +105,14 @@ class FourierMethod(AmplitudeMethod):
         if own is not pooled:
             _turn(own, sense)
 
-        undetermined = np.where(fit.covariance[0, 0] > 0, 0.0, np.nan)
+        undetermined = np.where(samples.crop(fit.covariance[0, 0]) > 0, 0.0, np.nan)
         outputs = {
             "intensity": np.sqrt(np.maximum(power, 0.0)),
             "strike": strike,
             "strike_error": error,
             "confidence": confidence,
             "significance": evidence.significance,
-            "misfit": fit.misfit,
+            "misfit": samples.crop(fit.misfit),
         }
         if "weakness_normal" in wanted or "weakness_tangential" in wanted:
             outputs["weakness_normal"], outputs["weakness_tangential"] = self.weaknesses(own, spans)

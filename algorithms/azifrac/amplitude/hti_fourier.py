@@ -46,7 +46,7 @@ class HtiFourier(FourierMethod):
     def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
         outputs = {}
         if self.ring and not set(wanted).isdisjoint(_AT_ONE_ANGLE):
-            fit = samples.crop(self.ring.fit(samples.data))
+            fit = self.ring.fit(samples.crop(samples.data))
             outputs["r0"] = np.where(fit.variance[1] > 0, fit.terms[0], np.nan)
             for order in (2, 4):
                 cos, sin = fit.determined(order - 1), fit.determined(order)

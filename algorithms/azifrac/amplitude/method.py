@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from azifrac.amplitude.evidence import Evidence, sample_evidence
 from azifrac.amplitude.pooling import Pool, pooled_evidence
 from azifrac.amplitude.priors import Priors
 from azifrac.arrays import Core, Floats, Integers
-from azifrac.fitting.linear import Fit, LinearModel
+from azifrac.fitting.linear import Fit, LinearModel, Terms
 from azifrac.fitting.robust import GENTLE_WIDTHS, WIDTHS, stacks_needed, without_outliers
 from azifrac.layout import Layout
 
@@ -37,17 +37,12 @@ class Samples(NamedTuple):
     core: Core
     core_shape: tuple[int, ...]
 
-    def crop(self, fit: Fit) -> Fit:
-        """The part of a fit that lies in the core."""
+    def crop(self, values: Any) -> Any:
+        """The part of ``values[..., sample]`` that lies in the core."""
         if self.core_shape == self.shape:
-            return fit
-        kept = [
-            np.ascontiguousarray(part.reshape(*part.shape[:-1], *self.shape)[(..., *self.core)]).reshape(
-                *part.shape[:-1], int(np.prod(self.core_shape))
-            )
-            for part in fit._replace(residuals=fit.residuals[:0])
-        ]
-        return Fit(*kept)
+            return values
+        rows = values.shape[:-1]
+        return np.ascontiguousarray(values.reshape(*rows, *self.shape)[(..., *self.core)]).reshape(*rows, -1)
 
 
 class AmplitudeMethod(ABC):
@@ -93,28 +88,29 @@ class AmplitudeMethod(ABC):
 
     def gather(
         self, samples: Samples, trend_model: LinearModel, model: LinearModel | None = None
-    ) -> tuple[Fit, Fit, Evidence]:
+    ) -> tuple[Fit | Terms, Fit, Evidence]:
         """Fit the models and pool their evidence.
 
         ``trend_model`` gives the intercept, and also the azimuthal terms unless ``model`` does.
-        Returns the two fits and the evidence, all for the core.
+        Returns the two fits, for the whole block, and the evidence for the core.
         """
         pool = self.options.pool
         fit = (model or trend_model).fit(samples.data, keep_residuals=bool(pool))
-        trend = trend_model.fit(samples.data) if model else fit
-        evidence = pooled_evidence(fit, trend, samples.shape, samples.core, pool) if pool else None
-        fit = samples.crop(fit)
-        trend = samples.crop(trend) if model else fit
-        evidence = sample_evidence(fit, trend) if evidence is None else evidence
+        trend = trend_model.terms(samples.data) if model else fit
+        if pool:
+            evidence = pooled_evidence(fit, trend, samples.shape, samples.core, pool)
+        else:
+            evidence = Evidence._make(map(samples.crop, sample_evidence(fit, trend)))
         if doubt := self.options.doubt:
             evidence = doubt.widen(evidence, samples.data.reshape(-1, *samples.shape), samples.core, pool)
         return trend, fit, evidence
 
     def spans(self, samples: Samples, fit: Fit) -> Integers | None:
-        """Which angles are live in the core, given a fit to it; None if nothing is missing."""
-        if ((fit.live == len(self.used)) | (fit.live == 0)).all():
+        """Which angles are live in the core, given a fit to the block; None if nothing is missing."""
+        live = samples.crop(fit.live)
+        if ((live == len(self.used)) | (live == 0)).all():
             return None
-        return live_spans(samples.data, self.options.rows, self.groups).reshape(samples.shape)[samples.core].ravel()
+        return samples.crop(live_spans(samples.data, self.options.rows, self.groups))
 
     def withhold(self, names: Collection[str], reason: str) -> None:
         """Record that some outputs cannot be given. The first reason stands."""

@@ -18,7 +18,7 @@ from azifrac.amplitude.evidence import Evidence
 from azifrac.arrays import Core, Floats, Integers, neighbours
 from azifrac.compiler.kernels import inlined, kernel, subroutine
 from azifrac.compiler.lanes import LANES, Lanes, at_least, load, multiply_add, room, run_sum, spread, sqrt, store, where
-from azifrac.fitting.linear import ROUNDING, Fit
+from azifrac.fitting.linear import ROUNDING, Fit, Terms
 from azifrac.fitting.principal import Problem, first_component, new_problem
 from azifrac.fitting.statistics import significance
 
@@ -50,6 +50,7 @@ class _Column(NamedTuple):
     """The bins around one trace. The last axis is their samples, and those that do not join count as 0."""
 
     joins: Floats  # [bin]: 1 or 0
+    weights: Floats  # [bin]
     terms: Floats  # [bin, term]; these three are scaled by the root weight
     intercept: Floats  # [bin]
     intercept_variance: Floats  # [bin]
@@ -74,7 +75,7 @@ class _Pooled(NamedTuple):
     varies: Floats
 
 
-def pooled_evidence(fit: Fit, trend: Fit, shape: tuple[int, ...], core: Core, pool: Pool) -> Evidence:
+def pooled_evidence(fit: Fit, trend: Fit | Terms, shape: tuple[int, ...], core: Core, pool: Pool) -> Evidence:
     """The evidence at each sample of ``core``, from fits to a block of ``shape`` that holds all of its pools.
 
     ``fit`` must have kept its residuals. Only members that determine the same terms as the centre
@@ -99,14 +100,14 @@ def pooled_evidence(fit: Fit, trend: Fit, shape: tuple[int, ...], core: Core, po
 def _pool(members: _Members, shifts: Shifts, starts: Integers, centres: Floats, window: int, out: _Pooled) -> None:
     """``centres[trace, sample]`` are the kinds in the core, and ``starts[trace, bin]`` where their columns begin."""
     count, samples = len(members.terms), centres.shape[1]
-    column, problem = _new_column(shifts, count, samples + window + 3 * LANES), new_problem(count)
-    correlation, shares = room(shifts.samples.size), room(max(window, starts.shape[1]))
+    column, problem = _new_column(shifts, count, (samples + window) // LANES + 3), new_problem(count)
+    correlation, shares = room(shifts.samples.size), room(window)
     for trace in range(len(centres)):
         for kind in range(1, 2 ** (count // 2), 2):
             first, stop = _extent(centres[trace], kind)
             if first < stop:
-                for at in range(first, stop + window - 1, LANES):
-                    _gather(members, starts[trace], kind, at, shares, column)
+                _admit(members, starts[trace], kind, first, stop + window - 1, column)
+                _sum_bins(members, starts[trace], first, stop + window - 1, column)
                 for at in range(first, stop + window - 1, LANES):
                     sum_pairs(shifts, starts[trace], column.joins, at, column.pairs)
             for at in range(first, stop, LANES):
@@ -115,56 +116,72 @@ def _pool(members: _Members, shifts: Shifts, starts: Integers, centres: Floats, 
 
 
 @inlined
-def _new_column(shifts: Shifts, count: int, length: int) -> _Column:
+def _new_column(shifts: Shifts, count: int, tiles: int) -> _Column:
     bins = shifts.side**2
-    each, terms = np.zeros((3, bins, length)), np.zeros((bins, count, length))
-    matrices, totals, sums = np.zeros((2, count, count, length)), np.zeros((4, length)), np.zeros((2, length))
-    pairs = new_pair_sums(shifts, length)
-    return _Column(each[0], terms, each[1], each[2], matrices[0], matrices[1], totals, sums[0], sums[1], pairs)
+    each, terms = room(4 * bins * tiles).reshape(4, bins, -1), room(bins * count * tiles).reshape(bins, count, -1)
+    matrices = room(2 * count * count * tiles).reshape(2, count, count, -1)
+    totals, sums = room(4 * tiles).reshape(4, -1), room(2 * tiles).reshape(2, -1)
+    pairs = new_pair_sums(shifts, tiles)
+    return _Column(each[0], each[1], terms, each[2], each[3], matrices[0], matrices[1], totals, sums[0], sums[1], pairs)
 
 
 @subroutine
 def _extent(kinds: Floats, kind: int) -> tuple[int, int]:
-    """From the first sample of a kind to just past the last."""
+    """From the lanes that hold the first sample of a kind to just past the last."""
     first, stop = 0, kinds.size
     while first < stop and kinds[first] != kind:
         first += 1
     while first < stop and kinds[stop - 1] != kind:
         stop -= 1
-    return first, stop
+    return first - first % LANES if first < stop else stop, stop
 
 
 @subroutine
-def _gather(members: _Members, starts: Integers, kind: int, at: int, weights: Floats, column: _Column) -> None:
-    """Fill a column's lanes from ``at`` with the members of one kind. ``weights`` is room for a row per bin."""
-    count, weight, size = len(members.terms), spread(0.0), spread(0.0)
+def _admit(members: _Members, starts: Integers, kind: int, first: int, stop: int, column: _Column) -> None:
+    """Fill some samples of each bin of a column with its members of one kind."""
     for one in range(starts.size):
-        there = starts[one] + at
-        joins = where(load(members.kind, there) == kind, 1.0, 0.0)
-        root = joins * load(members.root_weight, there)
-        store(joins, column.joins, one, at)
-        store(root * root, weights, one)
-        store(root * load(members.intercept, there), column.intercept, one, at)
-        store(root * root * load(members.intercept_variance, there), column.intercept_variance, one, at)
-        for a in range(count):
-            store(root * load(members.terms, a, there), column.terms, one, a, at)
-        weight, size = weight + root * root, size + joins
-    store(weight, column.weight, at)
-    store(size, column.size, at)
-    for a in range(count):
+        for at in range(first, stop, LANES):
+            there = starts[one] + at
+            joins = where(load(members.kind, there) == kind, 1.0, 0.0)
+            root = joins * load(members.root_weight, there)
+            store(joins, column.joins, one, at)
+            store(root * root, column.weights, one, at)
+            store(root * load(members.intercept, there), column.intercept, one, at)
+            store(root * root * load(members.intercept_variance, there), column.intercept_variance, one, at)
+            for a in range(len(members.terms)):
+                store(root * load(members.terms, a, there), column.terms, one, a, at)
+
+
+@subroutine
+def _sum_bins(members: _Members, starts: Integers, first: int, stop: int, column: _Column) -> None:
+    """Fill some samples of a column's sums."""
+    for at in range(first, stop, LANES):
+        weight = size = spread(0.0)
+        for one in range(starts.size):
+            weight, size = weight + load(column.weights, one, at), size + load(column.joins, one, at)
+        store(weight, column.weight, at)
+        store(size, column.size, at)
+        for a in range(len(members.terms)):
+            for b in range(a + 1):
+                moment = spread(0.0)
+                for one in range(starts.size):
+                    moment = multiply_add(load(column.terms, one, a, at), load(column.terms, one, b, at), moment)
+                store(moment, column.moment, a, b, at)
+    for a in range(len(members.terms)):
         for b in range(a + 1):
-            moment = covariance = spread(0.0)
-            for one in range(starts.size):
-                moment = multiply_add(load(column.terms, one, a, at), load(column.terms, one, b, at), moment)
-                own = load(members.covariance, a, b, starts[one] + at)
-                covariance = multiply_add(load(weights, one), own, covariance)
-            store(moment, column.moment, a, b, at)
-            store(covariance, column.covariance, a, b, at)
+            _weighted_sum(members.covariance[a, b], starts, column.weights, first, stop, column.covariance[a, b])
     for row in range(len(members.totals)):
+        _weighted_sum(members.totals[row], starts, column.joins, first, stop, column.totals[row])
+
+
+@subroutine
+def _weighted_sum(values: Floats, starts: Integers, weights: Floats, first: int, stop: int, out: Floats) -> None:
+    """Over the bins, of one row of the block."""
+    for at in range(first, stop, LANES):
         total = spread(0.0)
         for one in range(starts.size):
-            total = multiply_add(load(column.joins, one, at), load(members.totals, row, starts[one] + at), total)
-        store(total, column.totals, row, at)
+            total = multiply_add(load(weights, one, at), load(values, starts[one] + at), total)
+        store(total, out, at)
 
 
 @subroutine

@@ -63,14 +63,14 @@ class Ruger(AmplitudeMethod):
             _plain(self.model.system, samples.data, self.model.rows, not _OF_THE_FIT.issuperset(wanted), found)
             return dict(zip(_OUTPUTS, found, strict=True))
         if _OF_THE_FIT.issuperset(wanted):
-            fit, outputs = samples.crop(self.model.fit(samples.data)), {}
+            fit, outputs = self.model.fit(samples.data), {}
         else:
-            fit, _, evidence = self.gather(samples, self.model)
+            _, fit, evidence = self.gather(samples, self.model)
             outputs = self._azimuthal(samples, fit, evidence, wanted)
-        outputs["intercept"], outputs["misfit"] = fit.terms[0], fit.misfit
-        if fit.variance[1:3].all():
+        outputs["intercept"], outputs["misfit"] = samples.crop(fit.terms[0]), samples.crop(fit.misfit)
+        if (determined := samples.crop(fit.variance[1:3].all(axis=0))).all():
             return outputs
-        undetermined = np.where(fit.variance[1:3].all(axis=0), 0.0, np.nan)
+        undetermined = np.where(determined, 0.0, np.nan)
         return {name: outputs[name] + undetermined for name in wanted}
 
     def _azimuthal(self, samples: Samples, fit: Fit, evidence: Evidence, wanted: Collection[str]) -> dict[str, Floats]:
@@ -82,12 +82,14 @@ class Ruger(AmplitudeMethod):
             axis, outputs["strike_error"] = fit_axis(evidence)
         if is_signed:
             if self.options.pool:
-                along_axis = 2 * response_along(fit.terms[2:], fit.covariance, axis).factors[0]
+                along_axis = (
+                    2 * response_along(samples.crop(fit.terms[2:]), samples.crop(fit.covariance), axis).factors[0]
+                )
             log_odds = self._log_odds(samples, fit, evidence, axis)
             choice = choose_strike(axis, log_odds, self.options.priors.prior_strike, along_axis >= 0.0)
             outputs["strike"], outputs["confidence"] = choice.strike, choice.confidence
             outputs["gradient_aniso"] = choice.sense * along_axis
-            outputs["gradient_iso"] = fit.terms[1] - 0.5 * outputs["gradient_aniso"]
+            outputs["gradient_iso"] = samples.crop(fit.terms[1]) - 0.5 * outputs["gradient_aniso"]
         return outputs
 
     def _log_odds(self, samples: Samples, fit: Fit, evidence: Evidence, axis: Floats) -> Floats:

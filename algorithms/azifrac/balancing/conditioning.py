@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Core, Floats, Integers, neighbours
-from azifrac.balancing.design import FARTHEST, NEAREST, PHASE, Design, design, undo
-from azifrac.balancing.operators import LARGEST, Band
+from azifrac.balancing.design import Design, design
+from azifrac.balancing.operators import FARTHEST, LARGEST, NEAREST, PHASE, Band
 from azifrac.balancing.rings import Rings, ratio, ring_mean
+from azifrac.balancing.undoing import undo
 from azifrac.balancing.windows import TAPER, Cutter, Layer, Piece, Windows, squares
 from azifrac.layout import Layout
 from azifrac.surfaces import Surface
@@ -23,6 +24,8 @@ NEEDED = 135.0
 STEPOUT = 1
 
 _STEPS = 3
+#: Whole traces are mended about this many samples at a time.
+_BATCH = 50_000
 #: The prior variance of an error that is held as it is.
 _HELD = 1e-10
 
@@ -88,12 +91,15 @@ class Balancer:
                 found.put(cut.pools, design(cut, found.at(cut.pools), self.step, usual.frequency, steps))
 
         out, real = data[:, core[0], core[1]].copy(), self.rings.fold > 0
-        flat, rows, times = _flat(out), self.rings.rows[real], start + self.step * np.arange(out.shape[3])
-        for at, top in enumerate(np.nan_to_num(bins.top[own], nan=usual_top)):
-            if (errors := found.errors[at][real]).any():
-                traces = flat[rows, at].astype(float)
-                undone = undo(np.nan_to_num(traces), errors, times - top, self.step, usual.frequency)
-                flat[rows, at] = np.where(np.isnan(traces), np.nan, undone)
+        flat, rows, errors = _flat(out), self.rings.rows[real], found.errors[:, real]
+        starts, changed = start - np.nan_to_num(bins.top[own], nan=usual_top), np.flatnonzero(errors.any(axis=(1, 2)))
+        for first in range(0, changed.size, batch := _BATCH // flat[rows, 0].size + 1):
+            some = changed[first : first + batch]
+            traces = flat[rows, some[:, None]]
+            traces[missing := np.isnan(traces)] = 0
+            undone = undo(traces, errors[some], starts[some, None], self.step, usual.frequency)
+            undone[missing] = np.nan
+            flat[rows, some[:, None]] = undone
         return out[..., core[2]]
 
     def _layer(self, inlines: Integers, crosslines: Integers) -> Layer:

@@ -1,4 +1,4 @@
-"""Finds each stack's six errors (``operators``) in a window above the top, and undoes them.
+"""Finds each stack's six errors (``operators``) in a window above the top.
 
 Gauss-Newton steps take the errors out, compare the stack with its ring's pilot, and correct them. A Gaussian prior
 keeps what the window cannot fix from following the noise.
@@ -9,15 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Complexes, Floats, Integers
-from azifrac.balancing.operators import DRIFT_TIME, Band, Pilot, as_real, operators
+from azifrac.balancing.operators import NEAREST, PHASE, Band, Pilot, as_real, operators
 from azifrac.balancing.rings import ratio, ring_mean, robust_weights
+from azifrac.balancing.undoing import undo
 from azifrac.balancing.windows import TAPER, Windows
-from azifrac.interpolation import values_at
-
-GAIN, SHIFT, PHASE, TILT, GAIN_DRIFT, SHIFT_DRIFT = range(6)
-
-#: The window runs between these ms above the top.
-FARTHEST, NEAREST = 435.0, 35.0
+from azifrac.fitting.inverse import invert_each
 
 #: It must have this share of the top's amplitude, and its pilot this share of signal.
 _FAINT, _COHERENT = 0.03, 0.5
@@ -44,22 +40,25 @@ def design(cut: Windows, prior: Design, sample_step: float, frequency: float, st
     taper = (cut.taper * np.sin(np.pi / 2 * np.clip((-NEAREST - times) / TAPER, 0, 1)) ** 2)[:, :, None]
     filled, errors, weights = np.mean(taper**2, axis=-1), prior.errors.copy(), cut.weights
     if steps > 1:
-        size = np.log(np.mean((cut.traces * taper) ** 2, axis=-1, keepdims=True) + 1e-300) / 2
+        size = np.log(cut.traces**2 @ (taper**2).mT / times.size + 1e-300) / 2
         errors[..., :1] += _centred(size - errors[..., :1], live)
     for _ in range(steps):
-        spectra = np.fft.rfft(undo(cut.traces, errors, times, sample_step, frequency) * taper)
+        undone = undo(cut.traces, errors, times[0], sample_step, frequency)
+        undone *= taper
+        spectra = np.fft.rfft(undone)
         reverse = as_real(spectra) @ as_real(ring_mean(spectra, weights)).swapaxes(2, 3) < 0
         spectra[reverse[..., 0]] *= -1
         errors[..., PHASE] += np.pi * reverse[..., 0]
         weights, pilot = _pilot(spectra, weights, cut.weights, filled, band)
-        basis = as_real(operators(pilot.clean, band.tilt(frequency), times, band) * pilot.whitening).swapaxes(2, 3)
-        normal = weights[..., None, None] * (basis.swapaxes(2, 3) @ basis)[:, :, None]
-        covariance = np.linalg.inv(normal + np.eye(6) / prior.variance[..., None])
+        white = operators(pilot.clean, band.tilt(frequency), times, band) * pilot.whitening
+        normal = weights[..., None, None] * (as_real(white) @ as_real(white).mT)[:, :, None]
+        np.einsum("...ii->...i", normal)[...] += 1 / prior.variance
+        covariance = invert_each(normal)
         strayed = errors - prior.errors
         strayed[..., PHASE] = (strayed[..., PHASE] + np.pi / 2) % np.pi - np.pi / 2  # a reversal costs nothing
-        residual = as_real((spectra - pilot.whole[:, :, None]) * pilot.whitening)
-        pull = weights[..., None] * (residual @ basis) - strayed / prior.variance
-        errors += _centred((covariance @ pull[..., None])[..., 0], live)
+        spectra -= pilot.whole[:, :, None]
+        pull = weights[..., None] * (as_real(spectra) @ as_real(white * pilot.whitening).mT) - strayed / prior.variance
+        errors += _centred(np.vecdot(covariance, pull[..., None, :]), live)
 
     power = ring_mean(cut.traces, weights) ** 2
     loud = np.mean(power * taper**2, axis=-1) > _FAINT**2 * filled * power[..., np.abs(times) <= TAPER].mean(axis=-1)
@@ -68,25 +67,14 @@ def design(cut: Windows, prior: Design, sample_step: float, frequency: float, st
     return Design(np.where(measured[..., None], errors, prior.errors), variance, measured)
 
 
-def undo(traces: Floats, errors: Floats, times: Floats, sample_step: float, frequency: float) -> Floats:
-    """``traces[..., sample]`` without their ``errors[..., error]``. Far from the top the drifts level off."""
-    from scipy import fft  # slow to import
-
-    late, count = np.clip(times, -FARTHEST, DRIFT_TIME) / DRIFT_TIME, times.size
-    error, band = np.moveaxis(errors, -1, 0)[..., None], Band.of(fft.next_fast_len(count + 16, real=True), sample_step)
-    change = np.exp(-error[TILT] * band.tilt(frequency)) * np.exp(-1j * error[PHASE])
-    filtered = np.fft.irfft(np.fft.rfft(traces, band.samples) * change, band.samples)[..., :count]
-    places = np.arange(count) + (error[SHIFT] + error[SHIFT_DRIFT] * late) / sample_step
-    return values_at(filtered, places.clip(0, count - 1)) * np.exp(-error[GAIN] - error[GAIN_DRIFT] * late)
-
-
 def _pilot(spectra: Complexes, weights: Floats, nominal: Floats, filled: Floats, band: Band) -> tuple[Floats, Pilot]:
     """New weights and the pilot. Errors that are still in the stacks count as noise, which damps the first step."""
-    left = np.abs(spectra - ring_mean(spectra, weights)) ** 2
-    power = left.sum(axis=-1)
+    left = as_real(spectra - ring_mean(spectra, weights))
+    power = np.vecdot(left, left)
     weights = robust_weights(nominal, ratio(power, power.sum(axis=-1, keepdims=True)))
     spare = np.maximum((nominal > 0).sum(axis=-1, keepdims=True) - 1, 0)
-    noise = ratio(band.smooth((weights[:, :, None] @ left)[:, :, 0]), spare)
+    squares = (weights[:, :, None] @ np.square(left, out=left))[:, :, 0]
+    noise = ratio(band.smooth(squares[..., ::2] + squares[..., 1::2]), spare)
     return weights, Pilot.of(spectra, weights, noise, filled, band)
 
 

@@ -8,6 +8,7 @@ from azifrac.arrays import Complexes, Floats
 from azifrac.balancing.operators import Band, as_real, operators
 from azifrac.balancing.rings import ratio, ring_mean, robust_weights
 from azifrac.balancing.windows import Windows
+from azifrac.fitting.inverse import invert_each
 
 
 def residual_noise(
@@ -40,4 +41,4 @@ def residual_noise(
 
 def fitting(basis: Floats, damping: Floats | float) -> Floats:
     """(BBᵀ + damping)⁻¹ B, which takes a trace's dot products with the rows of B to its fit by them."""
-    return np.linalg.inv(basis @ basis.mT + damping * np.eye(basis.shape[-2])) @ basis
+    return invert_each(basis @ basis.mT + damping * np.eye(basis.shape[-2])) @ basis

@@ -9,11 +9,19 @@ import numpy as np
 from azifrac.arrays import Complexes, Floats
 from azifrac.balancing.rings import ratio, ring_mean
 
+GAIN, SHIFT, PHASE, TILT, GAIN_DRIFT, SHIFT_DRIFT = range(6)
+
+#: They are measured between these ms above the top.
+FARTHEST, NEAREST = 435.0, 35.0
+
 #: Drifts are reckoned over this many ms.
 DRIFT_TIME = 300.0
 
 #: Sizes that processing seldom passes: gain, shift in ms, phase in radians, tilt, and drifts of gain and of shift.
 LARGEST = np.array([1.0, 50.0, 1.0, 1.0, 0.3, 8.0])
+
+#: A tilt levels off here, at three times the frequency that it leaves alone.
+STEEPEST = 2.0
 
 #: No stack is taken to be truer than this share of its amplitude, or of the noise at its strongest frequency.
 _MODEL_ERROR, _DYNAMIC_RANGE = 0.01, 0.03
@@ -51,7 +59,7 @@ class Band:
 
     def tilt(self, centre: Floats | float) -> Floats:
         """0 at a frequency, and 1 at twice that."""
-        return np.minimum(self.hz / centre - 1, 2.0)
+        return np.minimum(self.hz / centre - 1, STEEPEST)
 
     def trace_and_delay(self, spectrum: Complexes) -> tuple[Floats, Floats]:
         """P in time, and −∂P/∂τ: what a delay of 1 ms adds to it."""

@@ -10,7 +10,10 @@ import numpy as np
 
 from azifrac.arrays import Floats
 from azifrac.balancing.rings import ratio, ring_mean, robust_weights
-from azifrac.interpolation import values_at
+from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import LANES, at_least, at_most, load, store
+from azifrac.fitting.inverse import invert_each
+from azifrac.interpolation import SINC, resample
 
 _STEPS = 3
 #: Seismic noise has an independent sample about every this many ms.
@@ -31,32 +34,45 @@ def warp(traces: Floats, nominal: Floats, taper: Floats, lags: Floats, sample_st
     ``lags[bin, lag, sample]`` are in ms, and of the size that may be expected. ``nominal`` weights are 0 for
     stacks that are missing.
     """
-    taper, lags, samples = taper[:, :, None], lags[:, None], np.arange(traces.shape[-1])
-    moved: Floats = traces * taper
-    gain = ratio(1.0, np.sqrt(_power(moved)))[..., None] * np.sqrt(np.mean(taper**2, axis=-1, keepdims=True))
-    moved *= gain
-    weights, amounts = nominal, np.zeros((*nominal.shape, lags.shape[2]))
-    damping = np.diag([1e-9, *np.ones(lags.shape[2])]) * max(_NOISE_TIME / sample_step, 1)
+    moved, count = traces * taper[:, :, None], traces.shape[-1]
+    energy = np.vecdot(moved, moved)
+    gain = np.sqrt(ratio(np.vecdot(taper, taper)[..., None], energy))
+    moved *= gain[..., None]
+    energy *= gain**2
+    weights, amounts = nominal, np.zeros((*nominal.shape, lags.shape[1]))
+    damping = np.diag([1e-9, *np.ones(lags.shape[1])]) * max(_NOISE_TIME / sample_step, 1)
     for _ in range(_STEPS):
         pilot = ring_mean(moved, weights)
-        basis = np.concatenate([pilot, lags * _delayed(pilot, sample_step)], axis=2)
-        noise = ring_mean(_power(moved - pilot)[..., None], weights) + 1e-9
-        normal, sums = basis @ basis.swapaxes(2, 3), moved @ basis.swapaxes(2, 3)
-        found = sums @ np.linalg.inv(normal + noise * damping)
-        own = np.copysign(np.maximum(np.abs(found[..., :1]), _LEAST_GAIN), found[..., :1])
-        left = _power(moved) - np.sum(found * (2 * sums - found @ normal), axis=-1) / samples.size
-        weights = robust_weights(nominal, np.maximum(left, 0) / own[..., 0] ** 2)
-        amounts = (amounts + found[..., 1:] / own).clip(-3, 3)
-        gain = gain / own
-        places = (samples + amounts @ lags / sample_step).clip(0, samples.size - 1)
-        moved = values_at(traces, places)
-        moved *= taper
-        moved *= gain
+        basis = np.concatenate([pilot, lags[:, None] * _delayed(pilot, sample_step)], axis=2)
+        normal, sums = basis @ basis.mT, moved @ basis.mT
+        apart = energy[..., None] - 2 * sums[..., :1] + normal[..., :1, :1]
+        found = sums @ invert_each(normal + (ring_mean(apart, weights) / count + 1e-9) * damping)
+        own = np.copysign(np.maximum(np.abs(found[..., 0]), _LEAST_GAIN), found[..., 0])
+        left = (energy - np.vecdot(found, 2 * sums - found @ normal)) / count
+        weights = robust_weights(nominal, np.maximum(left, 0) / own**2)
+        amounts, gain = (amounts + found[..., 1:] / own[..., None]).clip(-3, 3), gain / own
+        _move(traces, amounts / sample_step, lags, gain, taper, SINC, moved)
+        energy = np.vecdot(moved, moved)
     return Warped(moved, weights, amounts)
 
 
-def _power(traces: Floats) -> Floats:
-    return np.einsum("...t,...t->...", traces, traces) / traces.shape[-1]
+@kernel
+def _move(
+    traces: Floats, amounts: Floats, lags: Floats, gain: Floats, taper: Floats, table: Floats, out: Floats
+) -> None:
+    """Each trace at τ + Σ aᵢ lagᵢ(τ), in samples, times its gain and the taper."""
+    count = traces.shape[3]
+    samples, places = np.arange(0.0, count), np.empty(count)
+    for pool, ring, slot in np.ndindex(gain.shape):
+        for at in range(0, count, LANES):
+            place = load(samples, at)
+            for lag in range(lags.shape[1]):
+                place += amounts[pool, ring, slot, lag] * load(lags, pool, lag, at)
+            store(at_most(at_least(place, 0.0), count - 1), places, at)
+        moved = out[pool, ring, slot]
+        resample(traces[pool, ring, slot], places, table, moved)
+        for at in range(0, count, LANES):
+            store(load(moved, at) * load(taper, pool, ring, at) * gain[pool, ring, slot], moved, at)
 
 
 def _delayed(pilot: Floats, sample_step: float) -> Floats:

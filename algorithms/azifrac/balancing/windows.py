@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
+from azifrac.balancing.mixing import Mixed, flatten, mix
 from azifrac.balancing.rings import Rings, ratio, ring_mean
-from azifrac.interpolation import PHASES, SINC, values_at
+from azifrac.interpolation import PHASES, SINC
 
 #: A piece of a survey: ``data[stack, inline, crossline, sample]``, its inlines and crosslines, and its first time.
 Piece = tuple[Floats, Integers, Integers, float]
@@ -89,59 +90,41 @@ class Cutter:
         lengths = -(-ends // _LENGTHS) * _LENGTHS
         needed = np.unique(members[alike])
         firsts = np.rint((bins.top[needed] - start) / step * PHASES) / PHASES - lead
-        flat, live = self._flatten(data, needed, firsts, lengths.max())
+        flat = flatten(data, self.rings.rows, needed, firsts, int(lengths.max()))
         for length in np.unique(lengths):
             same = np.flatnonzero(lengths == length)
             for batch in np.array_split(same, min(-(-same.size * length * self.rings.rows.size // _BATCH), same.size)):
                 chosen = wanted[batch]
                 places = np.where(alike[chosen], np.searchsorted(needed, members[chosen]), -1)
-                total, count = (_add(part[..., :length], places) for part in (flat, live))
-                count *= np.arange(length) < ends[batch, None, None, None]
-                times = (np.arange(length) - lead) * step
-                yield self._window(chosen, ratio(total, count), count, times, pools.thickness[chosen])
+                times, thickness = (np.arange(length) - lead) * step, pools.thickness[chosen]
+                near = (times >= -self.needed[0]) & (times <= thickness[:, None] + self.needed[1])
+                mixed = mix(
+                    flat, places, self.rings.rows.shape, 1.0 * (np.arange(length) < ends[batch, None]), 1.0 * near
+                )
+                yield self._window(chosen, mixed, near, times, thickness)
 
-    def _flatten(self, data: Floats, bins: Integers, firsts: Floats, length: int) -> tuple[Floats, Integers]:
-        """``[bin, ring, slot, sample]`` with 0 where missing, and whether each is live. An empty bin comes last."""
-        rows = self.rings.rows
-        flat, live = (np.zeros((bins.size + 1, *rows.shape, length), kind) for kind in (np.float64, np.uint8))
-        for at, (place, first) in enumerate(zip(bins, firsts, strict=True)):
-            flat[at] = values_at(data[rows, place], np.broadcast_to(first + np.arange(length), flat.shape[1:]))
-        live[:-1] = ~np.isnan(flat[:-1])
-        flat[live == 0] = 0
-        return flat, live
-
-    def _window(self, pools: Integers, traces: Floats, count: Integers, times: Floats, thickness: Floats) -> Windows:
-        """Choose the stacks, and the samples that they share."""
-        live, base = count > 0, thickness[:, None, None, None]
-        near = (times >= -self.needed[0]) & (times <= base + self.needed[1])
-        span = _between_ends(live)
-        usable = (self.rings.fold > 0) & (span | ~near).all(axis=-1)
-        usable &= (live & near).sum(axis=-1) >= _LIVE * near.sum(axis=-1)
-        length = span.sum(axis=-1)
+    def _window(self, pools: Integers, mixed: Mixed, near: Booleans, times: Floats, thickness: Floats) -> Windows:
+        """Choose the stacks, and the samples that they share. ``near[pool, sample]`` are those that are needed."""
+        traces, samples, length = mixed.traces, np.arange(times.size), mixed.last - mixed.first + 1
+        first, count = near.argmax(axis=1)[:, None, None], near.sum(axis=1)[:, None, None]
+        usable = (self.rings.fold > 0) & (mixed.first <= first) & (mixed.last >= first + count - 1)
+        usable &= mixed.near_samples >= _LIVE * count
         usable &= length >= self.shortest * ring_mean(length[..., None], 1.0 * usable)[..., 0]
         usable &= usable.sum(axis=-1, keepdims=True) > 1
-        weights = usable * self.rings.fold * ratio(count.sum(axis=-1), live.sum(axis=-1))
+        weights = usable * self.rings.fold * ratio(mixed.members, mixed.samples)
 
-        shared = np.asarray((span | ~usable[..., None]).all(axis=2) & (live & usable[..., None]).any(axis=2))
-        if (holes := span & ~live & usable[..., None]).any():
+        shared = samples >= np.max(mixed.first * usable, axis=-1, keepdims=True)
+        shared &= samples <= np.min(np.where(usable, mixed.last, np.inf), axis=-1, keepdims=True)
+        shared &= usable.any(axis=-1, keepdims=True)
+        if (holed := usable & (mixed.samples < length)).any():
+            live = mixed.live > 0
+            shared &= (live & usable[..., None]).any(axis=2)
+            holes = (samples >= mixed.first[..., None]) & (samples <= mixed.last[..., None]) & ~live & holed[..., None]
             traces = np.where(holes, ratio(ring_mean(traces, weights), ring_mean(1.0 * live, weights)), traces)
-        taper = np.sin(np.pi / 2 * np.minimum(_depth_inside(shared) * self.sample_step / TAPER, 1)) ** 2
-        taper *= np.interp(times, [-2 * TAPER, -TAPER], [1, self.fade])
-        return Windows(pools, traces * usable[..., None], weights, taper, times, thickness)
-
-
-def _add(values: Floats | Integers, places: Integers) -> Any:
-    total = values[places[:, 0]]
-    for column in places.T[1:]:
-        total += values[column]
-    return total
-
-
-def _between_ends(live: Booleans) -> Booleans:
-    """From each trace's first live sample to its last."""
-    samples = np.arange(live.shape[-1])
-    first, last = live.argmax(axis=-1)[..., None], samples[-1] - live[..., ::-1].argmax(axis=-1)[..., None]
-    return (samples >= first) & (samples <= last) & live.any(axis=-1, keepdims=True)
+        traces[~usable] = 0
+        rise = np.sin(np.pi / 2 * np.minimum(np.arange(times.size + 1) * self.sample_step / TAPER, 1)) ** 2
+        taper = rise[_depth_inside(shared)] * np.interp(times, [-2 * TAPER, -TAPER], [1, self.fade])
+        return Windows(pools, traces, weights, taper, times, thickness)
 
 
 def _depth_inside(inside: Booleans) -> Integers:

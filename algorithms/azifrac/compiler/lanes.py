@@ -70,7 +70,13 @@ def total(values: Lanes) -> float:
     return float(np.sum(values))
 
 
-@machine.instruction("fmuladd", 3)
+@machine.dot_of_eight
+def dot_of_eight(left: Floats, left_start: int, right: Floats, right_start: int) -> float:
+    """Of eight numbers in a row from each array, counted as if it were flat. Both rows must lie inside."""
+    return float(left.flat[left_start : left_start + 8] @ right.flat[right_start : right_start + 8])
+
+
+@machine.multiply_add
 def multiply_add(first: Lanes, second: Lanes, addend: Lanes) -> Lanes:
     """In one step, and with one rounding, on a processor that can."""
     return first * second + addend

@@ -108,12 +108,40 @@ def any_of(function: Function) -> Function:
 
 
 def total(function: Function) -> Function:
-    def emit(builder: Any, vector: Any) -> Any:
-        while half := vector.type.count // 2:
-            vector = builder.fadd(*(_shuffle(builder, vector, list(range(at, at + half))) for at in (0, half)))
-        return builder.extract_element(vector, _INT32(0))
+    return _define(function, (NUMBERS,), types.f8, _sum)
 
-    return _define(function, (NUMBERS,), types.f8, emit)
+
+def _sum(builder: Any, vector: Any) -> Any:
+    while half := vector.type.count // 2:
+        vector = builder.fadd(*(_shuffle(builder, vector, list(range(at, at + half))) for at in (0, half)))
+    return builder.extract_element(vector, _INT32(0))
+
+
+def multiply_add(function: Function) -> Function:
+    """For plain numbers too."""
+    type_callable(function)(lambda _: lambda a, b, c: types.f8 if a == b == c == types.f8 else None)
+    lower_builtin(function, *[types.Float] * 3)(lambda _, b, __, xs: _call(b, "fmuladd.f64", ir.DoubleType(), *xs))
+    return instruction("fmuladd", 3)(function)
+
+
+def dot_of_eight(function: Function) -> Function:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        factors = []
+        for kind, array, first in zip(signature.args[::2], values[::2], values[1::2], strict=True):
+            start = builder.gep(context.make_array(kind)(context, builder, array).data, [first], inbounds=True)
+            eight = builder.bitcast(start, ir.VectorType(context.get_data_type(kind.dtype), 8).as_pointer())
+            factors.append(builder.load(eight, align=1))
+            if kind.dtype == types.f4:
+                factors[-1] = builder.fpext(factors[-1], ir.VectorType(ir.DoubleType(), 8))
+        return _sum(builder, builder.fmul(*factors))
+
+    def result(left: Any, i: Any, right: Any, j: Any) -> Any:
+        arrays = all(_is_place(array, *[types.intp] * array.ndim) for array in (left, right))
+        return types.f8(left, types.intp, right, types.intp) if arrays else None
+
+    type_callable(function)(lambda _: result)
+    lower_builtin(function, types.Array, types.intp, types.Array, types.intp)(lower)
+    return function
 
 
 def spread(function: Function) -> Function:

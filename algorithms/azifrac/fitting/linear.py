@@ -15,6 +15,13 @@ from azifrac.fitting.sweep import System, Tile
 ROUNDING = 1e-14
 
 
+class Terms(NamedTuple):
+    """The first two parts of a :class:`Fit`."""
+
+    terms: Floats
+    variance: Floats
+
+
 class Fit(NamedTuple):
     """The fit at each sample. A term that the live stacks cannot determine is 0, with variance 0."""
 
@@ -58,6 +65,12 @@ class LinearModel:
         """Fit float32 ``data[row, sample]``, in which NaN is missing."""
         return self._fit(np.ascontiguousarray(data), self.rows, keep_residuals)
 
+    def terms(self, data: Floats) -> Terms:
+        """What :meth:`fit` finds of them, in less time."""
+        found = Terms(*np.empty((2, self.system.floor.size, data.shape[1])))
+        _fit_terms(self.system, np.ascontiguousarray(data), self.rows, found)
+        return found
+
     def _fit(self, data: Floats, rows: Integers, keep_residuals: bool) -> Fit:
         count, (stacks, terms) = data.shape[1], self.system.design.shape
         paired = terms - self.system.first_pair
@@ -73,6 +86,7 @@ def fit_tile(system: System, tile: Tile, data: Floats, rows: Integers, start: in
     """Fit the lanes from ``start``. Returns the six sums of a :class:`Fit`, and leaves the rest in the tile."""
     reduced, live, energy = sweep.fill(system, tile, data, rows, start)
     explained = sweep.solve(system, tile, tile.values, reduced)
+    sweep.subtract(system, tile)
     residual_sum, freedom = ROUNDING * energy, live
     for at in range(reduced):
         i = tile.reduced[at]
@@ -99,3 +113,14 @@ def _fit(system: System, data: Floats, rows: Integers, found: Floats, covariance
         for a in range(count - first):
             for b in range(count - first):
                 store(sweep.covariance(tile, first + a, first + b), covariance, a, b, start)
+
+
+@kernel
+def _fit_terms(system: System, data: Floats, rows: Integers, found: Terms) -> None:
+    """The loop of :meth:`LinearModel.terms`."""
+    tile = sweep.new_tile(system)
+    for start in range(0, data.shape[1], LANES):
+        sweep.solve(system, tile, tile.values, sweep.fill(system, tile, data, rows, start)[0])
+        for a in range(system.floor.size):
+            store(load(tile.terms, a), found.terms, a, start)
+            store(sweep.covariance(tile, a, a), found.variance, a, start)

@@ -68,6 +68,7 @@ def _screen(
                     store(share * load(tile.values, i), kept, i)
                     tile.reduced[i] = i
             sweep.solve(system, tile, kept, reduced)
+            sweep.subtract(system, tile)
             for i in range(stacks):
                 size = abs(load(tile.residuals, i)) * gain[i]
                 if gaps:

@@ -4,6 +4,7 @@ A matrix is its upper triangle, (m00, m01, m02, m11, m12, m22).
 """
 
 from azifrac.compiler.kernels import inlined
+from azifrac.compiler.lanes import multiply_add
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]
@@ -12,24 +13,29 @@ Symmetric = tuple[float, float, float, float, float, float]
 @inlined
 def invert(m: Symmetric) -> tuple[Symmetric, float]:
     """The inverse and the determinant."""
-    c00 = m[3] * m[5] - m[4] * m[4]
-    c01 = m[2] * m[4] - m[1] * m[5]
-    c02 = m[1] * m[4] - m[2] * m[3]
-    determinant = m[0] * c00 + m[1] * c01 + m[2] * c02
-    r = 1.0 / determinant
-    c11, c12, c22 = m[0] * m[5] - m[2] * m[2], m[1] * m[2] - m[0] * m[4], m[0] * m[3] - m[1] * m[1]
+    cofactors, determinant = adjugate(m)
+    (c00, c01, c02, c11, c12, c22), r = cofactors, 1.0 / determinant
     return (c00 * r, c01 * r, c02 * r, c11 * r, c12 * r, c22 * r), determinant
 
 
 @inlined
+def adjugate(m: Symmetric) -> tuple[Symmetric, float]:
+    """The inverse times the determinant, and the determinant."""
+    c00, c01, c02 = _minor(m[3], m[5], m[4], m[4]), _minor(m[2], m[4], m[1], m[5]), _minor(m[1], m[4], m[2], m[3])
+    c11, c12, c22 = _minor(m[0], m[5], m[2], m[2]), _minor(m[1], m[2], m[0], m[4]), _minor(m[0], m[3], m[1], m[1])
+    return (c00, c01, c02, c11, c12, c22), dot((m[0], m[1], m[2]), (c00, c01, c02))
+
+
+@inlined
+def _minor(a: float, b: float, c: float, d: float) -> float:
+    return multiply_add(a, b, -c * d)
+
+
+@inlined
 def times(m: Symmetric, v: Vector) -> Vector:
-    return (
-        m[0] * v[0] + m[1] * v[1] + m[2] * v[2],
-        m[1] * v[0] + m[3] * v[1] + m[4] * v[2],
-        m[2] * v[0] + m[4] * v[1] + m[5] * v[2],
-    )
+    return dot((m[0], m[1], m[2]), v), dot((m[1], m[3], m[4]), v), dot((m[2], m[4], m[5]), v)
 
 
 @inlined
 def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+    return multiply_add(a[2], b[2], multiply_add(a[1], b[1], a[0] * b[0]))

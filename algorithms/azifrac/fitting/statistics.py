@@ -1,13 +1,17 @@
 """From sums of squares to error bars and significance."""
 
+import math
+
 import numpy as np
 
 from azifrac.compiler.kernels import inlined, subroutine
-from azifrac.compiler.lanes import Lanes, any_of, at_least, at_most, exp, half_power, log, sqrt, where
+from azifrac.compiler.lanes import Lanes, any_of, at_least, at_most, exp, half_power, log, multiply_add, sqrt, where
 
 #: The factors of x¹⁰ down to x in erfc(x)^(−1/16), fitted as in Abramowitz and Stegun's 7.1.28.
-_ERF = (1.088531832207e-07, -1.534824557649e-06, 1.141771673116e-05, -4.040267014973e-05, 1.104005352769e-04,
-        2.309895875445e-04, 1.490911506240e-04, 9.287865890638e-03, 4.227551501167e-02, 7.052369894596e-02)  # fmt: skip
+_ERF = (
+    1.088531832207e-07, -1.534824557649e-06, 1.141771673116e-05, -4.040267014973e-05, 1.104005352769e-04,
+    2.309895875445e-04, 1.490911506240e-04, 9.287865890638e-03, 4.227551501167e-02, 7.052369894596e-02,
+)  # fmt: skip
 
 
 @subroutine
@@ -69,15 +73,15 @@ def _beta_fraction(x: Lanes, a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
-def erf(x: Lanes) -> Lanes:
-    """Good to 3e-10."""
-    size, root = at_most(abs(x), 5.0), 0.0 * x
-    for factor in _ERF:
-        root = (root + factor) * size
-    power = root + 1.0
+def erf(x: float) -> float:
+    """Good to 3e-10. Unlike the C library's, it lets a loop be vectorised."""
+    size, root = min(abs(x), 5.0), 0.0
+    for at in range(len(_ERF)):
+        root = multiply_add(root, size, _ERF[at])
+    power = multiply_add(root, size, 1.0)
     for _ in range(4):
         power *= power
-    return where(x < 0.0, -1.0, 1.0) * (1.0 - 1.0 / power)
+    return math.copysign(1.0 - 1.0 / power, x)
 
 
 @inlined

@@ -69,6 +69,7 @@ def _in_blocks(matrix: Floats) -> Floats:
 
 @inlined
 def entry(a: int, b: int) -> int:
+    """The place of an entry of a symmetric matrix, whose lower triangle is kept row by row."""
     return max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
 
 
@@ -107,7 +108,7 @@ def fill(system: System, tile: Tile, data: Floats, rows: Integers, start: int) -
 
 @inlined
 def solve(system: System, tile: Tile, kept: Floats, reduced: int) -> Lanes:
-    """Find the terms and the residuals. Returns the sum of squares that the paired terms account for.
+    """Find the terms. Returns the sum of squares that the paired terms account for.
 
     ``kept`` is each value times the share of its weight that it keeps.
     """
@@ -128,8 +129,13 @@ def solve(system: System, tile: Tile, kept: Floats, reduced: int) -> Lanes:
         for a in range(count):
             store(load(terms, a) - load(tile.columns, k * count + a) * term, terms, a)
         store(term, terms, k)
-    _multiply(system.to_stacks, terms, tile.counting, count, tile.values, tile.residuals)
     return explained
+
+
+@inlined
+def subtract(system: System, tile: Tile) -> None:
+    """Find the residuals, from the terms."""
+    _multiply(system.to_stacks, tile.terms, tile.counting, system.floor.size, tile.values, tile.residuals)
 
 
 @inlined

@@ -61,7 +61,7 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     """The scores of some windows."""
     times, thickness, band = windows.times, windows.thickness[:, None], Band.of(windows.times.size, sample_step)
     ramp = np.clip(times, 0, thickness)
-    lags = np.stack(np.broadcast_arrays(_SHIFT, _DRIFT * times / DRIFT_TIME, _DELAY * ramp), axis=1)
+    lags = np.stack(np.broadcast_arrays(_SHIFT, _DRIFT * times / DRIFT_TIME, _DELAY * ramp), axis=1).copy()
     warped = warp(windows.traces, windows.weights, windows.taper, lags, sample_step)
     spectra, filled = np.fft.rfft(warped.traces), np.mean(windows.taper**2, axis=-1, keepdims=True)
 

@@ -141,7 +141,8 @@ def test_bad_input_gets_one_message(cubes, out, tmp_path):
     assert "Swap them" in message(top=settings["base"], base=settings["top"])
     assert "far.dat lies off the survey" in message(top=tmp_path / "far.dat")
     assert "layer.dat#NAME" in message(top=cubes.folder / "layer.dat")
-    assert "imaginary interval velocity between" in message(velocity=tmp_path / "v.sgy")
+    assert "Write #interval or #rms" in message(velocity=tmp_path / "v.sgy")
+    assert "imaginary interval velocity between" in message(velocity=f"{tmp_path / 'v.sgy'}#rms")
     assert "in depth" in message("--depth")
     assert "in depth" in refused("run", "ruger", cubes.table, "--out", out, "--depth", "--set=flatten=yes")
 

@@ -1,0 +1,105 @@
+"""How likely a response is, if one fracture set made it.
+
+Take the response y at unit intensity, a signature's shape m, and P the inverse of the noise plus that signature's
+scatter. The information is i = mᵀPm, and the misfit q = yᵀPy − (mᵀPy)²/i. The size of the response is unknown, and
+integrating it out leaves the likelihood √(det P / i) (1 + q/14)⁻⁸. That is raised where the signs of the response
+and of the intercept are as the sign rule expects, lowered where they are not, and summed over the signatures.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from azifrac.amplitude.axis import Response
+from azifrac.amplitude.signatures import Signatures
+from azifrac.arrays import Floats
+from azifrac.compiler.kernels import inlined, kernel
+from azifrac.compiler.lanes import LANES, load, multiply_add, spread, total
+from azifrac.fitting.small import Symmetric, Vector, adjugate, dot, times
+from azifrac.fitting.statistics import erf
+
+#: The degrees of freedom of the likelihood, whose power is −(_TAILS/2 + 1). Its heavy tails keep data that fit no
+#: signature, such as two fracture sets, from giving great odds to the less bad candidate.
+_TAILS = 14.0
+
+
+class Candidates(NamedTuple):
+    """The signatures, and then the same turned by 90°, along the last axis. Each half is padded to whole lanes."""
+
+    shape: Floats  # [3]
+    scatter: Floats  # [6]: the upper triangle
+    weight: Floats
+    lean: Floats  # from -1 to 1: the expected sign of the response times that of the intercept
+    metric: Floats  # [3, 3], which measures intensity
+
+    @classmethod
+    def of(cls, signatures: Signatures, metric: Floats) -> "Candidates":
+        each = np.arange(-(-signatures.weight.size // LANES) * LANES)
+        shape, scatter, weight, agreement = (part.take(np.tile(each, 2), axis=0, mode="clip") for part in signatures)
+        turn, (row, column) = np.repeat([[1, 1, 1], [-1, -1, 1]], each.size, axis=0), np.triu_indices(3)
+        shape, scatter = shape * turn, scatter[:, row, column] * turn[:, row] * turn[:, column]
+        weight *= np.tile(each < signatures.weight.size, 2)
+        return cls(shape.T.copy(), scatter.T.copy(), weight, 2 * agreement - 1, metric)
+
+
+def log_likelihood_ratio(response: Response, noise: Floats, polarity: Floats, candidates: Candidates) -> Floats:
+    """Of each response as it stands, against it turned by 90°; 0 where there is none.
+
+    ``noise`` is a variance, and ``polarity`` the intercept over its standard deviation.
+    """
+    out = np.zeros(noise.size)
+    _weigh(response, noise, polarity if candidates.lean.any() else None, candidates, out)
+    return out
+
+
+@kernel
+def _weigh(response: Response, noise: Floats, polarity: Floats | None, candidates: Candidates, out: Floats) -> None:
+    """The loop of :func:`log_likelihood_ratio`. Its inner loop, over the candidates, is the one that is vectorised."""
+    (y, c), g, likelihood = response, candidates.metric, np.empty(candidates.weight.size)
+    metric, half = (g[0, 0], g[0, 1], g[0, 2], g[1, 1], g[1, 2], g[2, 2]), likelihood.size // 2
+    for at in range(out.size):
+        power = dot((y[0, at], y[1, at], y[2, at]), times(metric, (y[0, at], y[1, at], y[2, at])))
+        if not (power > 0.0 and noise[at] > 0.0):
+            continue
+        scale, level = 1.0 / np.sqrt(power), noise[at] / power
+        seen = (scale * y[0, at], scale * y[1, at], scale * y[2, at])
+        ss, st, s4 = level * c[0, 0, at], level * c[0, 1, at], level * c[0, 2, at]
+        variance = (ss, st, s4, level * c[1, 1, at], level * c[1, 2, at], level * c[2, 2, at])
+        positive = 0.0 if polarity is None else erf(polarity[at] * np.sqrt(0.5))
+        for k in range(likelihood.size):
+            likelihood[k], clearness = _likelihood(seen, variance, candidates, k)
+            if polarity is not None:
+                likelihood[k] *= 1.0 + candidates.lean[k] * positive * erf(clearness * np.sqrt(0.5))
+        as_normal = as_strike = spread(0.0)
+        for k in range(0, half, LANES):
+            as_normal, as_strike = as_normal + load(likelihood, k), as_strike + load(likelihood, half + k)
+        if total(as_normal) > 0.0 and total(as_strike) > 0.0:
+            out[at] = np.log(total(as_normal) / total(as_strike))
+
+
+@inlined
+def _likelihood(seen: Vector, noise: Symmetric, candidates: Candidates, k: int) -> tuple[float, float]:
+    """For one candidate, before the sign rule; and the size of the response along it, in standard deviations."""
+    # An undetermined factor is given no part in the signature, and unit variance.
+    has_t2, has_t4 = np.float64(noise[3] > 0.0), np.float64(noise[5] > 0.0)
+    shape, scatter = candidates.shape, candidates.scatter
+    expected = (shape[0, k], has_t2 * shape[1, k], has_t4 * shape[2, k])
+    # P is this over the determinant, and so are the three products with it.
+    precision, determinant = adjugate(
+        (
+            scatter[0, k] + noise[0],
+            multiply_add(has_t2, scatter[1, k], noise[1]),
+            multiply_add(has_t4, scatter[2, k], noise[2]),
+            multiply_add(has_t2, scatter[3, k], noise[3] + (1.0 - has_t2)),
+            multiply_add(has_t2 * has_t4, scatter[4, k], noise[4]),
+            multiply_add(has_t4, scatter[5, k], noise[5] + (1.0 - has_t4)),
+        )
+    )
+    lever = times(precision, expected)
+    information, match, length = dot(lever, expected), dot(lever, seen), dot(seen, times(precision, seen))
+    room = _TAILS * information * determinant
+    tail = room / (room + max(multiply_add(length, information, -match * match), 0.0))
+    for _ in range(3):
+        tail *= tail
+    root = 1.0 / np.sqrt(information)
+    return candidates.weight[k] * tail * root, match * root / np.sqrt(determinant)
