@@ -65,7 +65,7 @@ def compute(
         logging.getLogger("azifrac").info(note)
 
     rim = prepared.plan.stepout
-    height, width = tile_shape(stacks, samples, rim, crosslines)
+    height, width = tile_shape(stacks, samples, prepared.plan, (inlines, crosslines))
     out = np.empty((len(prepared.job.outputs), inlines, crosslines, samples), np.float32)
     for i, x in product(range(0, inlines, height), range(0, crosslines, width)):
         rows = np.arange(i - rim, min(i + height, inlines) + rim)

@@ -25,6 +25,11 @@ from odplugin.wording import at_place, listed, quoted, suggestion
 SAMPLES_AT_ONCE = 32_768
 
 
+def shortest_piece(margin: int) -> int:
+    """Traces are cut into pieces no shorter than about this, so that the margins do not take most of the work."""
+    return max(8 * margin, 64)
+
+
 def choose_outputs(attribute: Attribute, names: Iterable[str] | None) -> tuple[str, ...]:
     """The named outputs in the attribute's order, or all of them."""
     declared = [output.name for output in attribute.outputs]
@@ -121,7 +126,7 @@ class Prepared:
         out = np.empty((len(self.job.outputs), *bins, len(wanted)), np.float32)
         length = len(wanted)
         if margin is not None:
-            length = max(SAMPLES_AT_ONCE // (raw.shape[1] * raw.shape[2]), 8 * margin, 64)
+            length = max(SAMPLES_AT_ONCE // (raw.shape[1] * raw.shape[2]), shortest_piece(margin))
             length = -(-len(wanted) // max(round(len(wanted) / length), 1))
         for first in range(wanted.start, wanted.stop, length):
             stop = min(first + length, wanted.stop)

@@ -2,23 +2,30 @@
 
 import math
 
-from odplugin.engine.prepared import SAMPLES_AT_ONCE
+from odplugin.contract import Plan
+from odplugin.engine.prepared import SAMPLES_AT_ONCE, shortest_piece
 
 #: The most input values in one block, stepout included, unless a single bin needs more.
 BLOCK_VALUES = 16_000_000
 
 
-def tile_shape(stacks: int, samples: int, stepout: int, crosslines: int, largest: bool = False) -> tuple[int, int]:
-    """Inlines and crosslines per block.
+def tile_shape(stacks: int, samples: int, plan: Plan, bins: tuple[int, ...], largest: bool = False) -> tuple[int, int]:
+    """Inlines and crosslines per block, for a survey of so many ``bins`` each way.
 
     Without a stepout, blocks run along the inlines, as files usually do. With one they are as large
-    and as square as memory allows, so that few traces are read twice.
+    and as square as memory allows, so that few traces are read and fitted twice.
     """
     traces = max(BLOCK_VALUES // (stacks * samples), 1)
-    if stepout:
-        side = min(max(math.isqrt(traces) - 2 * stepout, 1), traces if largest else 12 * stepout)
-        return side, side
+    if rim := plan.stepout:
+        piece = samples if plan.margin is None else min(samples, shortest_piece(plan.margin) + 2 * plan.margin)
+        side = max(math.isqrt(2 * SAMPLES_AT_ONCE // piece) - 2 * rim, 12 * rim)
+        side = min(max(math.isqrt(traces) - 2 * rim, 1), traces if largest else side)
+        return _even(bins[0], side), _even(bins[1], side)
     if not largest:
         traces = min(traces, max(SAMPLES_AT_ONCE // samples, 1))
-    pieces = -(-crosslines // traces)
-    return max(traces // crosslines, 1), -(-crosslines // pieces)
+    return max(traces // bins[1], 1), _even(bins[1], traces)
+
+
+def _even(count: int, most: int) -> int:
+    """The size of as few equal parts as will do."""
+    return -(-count // -(-count // most))

@@ -96,7 +96,7 @@ class Computation:
         count = source.sampling.count
         reach = count if self.prepared.reach is None else self.prepared.reach
         self.samples_read = range(max(self.samples.start - reach, 0), min(self.samples.stop + reach, count))
-        self.shape = tile_shape(len(layout), count, self.prepared.plan.stepout, self.bins.shape[1], source.slow_to_seek)
+        self.shape = tile_shape(len(layout), count, self.prepared.plan, self.bins.shape, source.slow_to_seek)
 
     @cached_property
     def tiles(self) -> list[Tile]:

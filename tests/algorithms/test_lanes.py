@@ -78,7 +78,7 @@ def test_significance_is_scipys_for_any_degrees_of_freedom(times):
 
 def test_the_error_function_is_scipys():
     x = np.append(np.linspace(-7, 7, 999), 1e300)
-    np.testing.assert_allclose(list(map(erf, x)), special.erf(x), rtol=0, atol=3e-10)
+    np.testing.assert_allclose(in_lanes(lambda x, _: erf(x), x, x), special.erf(x), rtol=0, atol=3e-10)
 
 
 @numba.njit

@@ -20,11 +20,13 @@ from azifrac.compiler.lanes import (
     at_most,
     floor,
     load,
+    read,
     room,
     spread,
     sqrt,
     store,
     where,
+    write,
 )
 from azifrac.fitting.small import Symmetric, Vector, dot, invert, times
 from azifrac.fitting.statistics import student_factor
@@ -96,9 +98,9 @@ def _error(slope: Lanes) -> Lanes:
 @kernel
 def _one_pair(terms: Floats, c: Floats, noise: Floats, freedom: Floats, found: Floats) -> None:
     for at in range(0, noise.size, LANES):
-        variances = load(c, 0, 0, at), load(c, 0, 1, at), load(c, 1, 1, at)
+        variances = read(c, 0, 0, at), read(c, 0, 1, at), read(c, 1, 1, at)
         axis, error = axis_of_pair(
-            load(terms, 0, at), load(terms, 1, at), variances, load(noise, at), load(freedom, at)
+            read(terms, 0, at), read(terms, 1, at), variances, load(noise, at), load(freedom, at)
         )
         store(axis, found, 0, at)
         store(error, found, 1, at)
@@ -109,9 +111,9 @@ def _gather(terms: Floats, covariance: Floats, at: int, c: Floats, v: Floats) ->
     """Copy one set of lanes. An undetermined term becomes a lone 0 of unit variance, which has no effect."""
     for a in range(6):
         if a < terms.shape[0]:
-            store(load(terms, a, at), c, a)
+            store(read(terms, a, at), c, a)
             for b in range(terms.shape[0]):
-                store(load(covariance, a, b, at), v, 6 * a + b)
+                store(read(covariance, a, b, at), v, 6 * a + b)
         store(where(load(v, 7 * a) > 0.0, load(v, 7 * a), 1.0), v, 7 * a)
 
 
@@ -187,7 +189,7 @@ def _search(terms: Floats, covariance: Floats, noises: Floats, freedom: Floats, 
                 break
         # In a weak response the direction of each further pair is itself mostly noise, so the limit on
         # the misfit rises from that of one degree of freedom towards that of one per pair (Moreira).
-        further = where(load(covariance, 2, 2, at) > 0.0, 1.0, 0.0) + where(load(covariance, 4, 4, at) > 0.0, 1.0, 0.0)
+        further = where(read(covariance, 2, 2, at) > 0.0, 1.0, 0.0) + where(read(covariance, 4, 4, at) > 0.0, 1.0, 0.0)
         level = noise * (1.0 + further * _WEAK / (_WEAK + information / noise))
         azimuth = 0.5 * arctan2(sin, cos)
         error = at_least(_error(sqrt(level / information)), 0.5 * _rival(misfits, least, level, azimuth))
@@ -223,12 +225,12 @@ def _project(terms: Floats, covariance: Floats, cosines: Floats, sines: Floats, 
         sine_terms, precision = _sines(c, v, cos, sin)
         two, four = (cos, sin), (cos * cos - sin * sin, 2.0 * sin * cos)
         for a in range(terms.shape[0] // 2):
-            determined = load(covariance, 2 * a, 2 * a, at) > 0.0
+            determined = read(covariance, 2 * a, 2 * a, at) > 0.0
             value, links = _cosine(c, v, a, cos, sin)
             lever = times(precision, links)
-            store(where(determined, value - dot(lever, sine_terms), 0.0), factors, a, at)
+            write(where(determined, value - dot(lever, sine_terms), 0.0), factors, a, at)
             for b in range(a + 1):
                 direct = _form(v, a, b, four if a == _T4 else two, four if b == _T4 else two)
                 shared = where(determined, direct - dot(lever, _cosine(c, v, b, cos, sin)[1]), 0.0)
-                store(shared, out, a, b, at)
-                store(shared, out, b, a, at)
+                write(shared, out, a, b, at)
+                write(shared, out, b, a, at)

@@ -10,7 +10,21 @@ import numpy as np
 
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import inlined, kernel, subroutine
-from azifrac.compiler.lanes import LANES, Lanes, at_least, load, multiply_add, room, run_sum, spread, sqrt, store, where
+from azifrac.compiler.lanes import (
+    LANES,
+    Lanes,
+    at_least,
+    load,
+    multiply_add,
+    read,
+    room,
+    run_sum,
+    spread,
+    sqrt,
+    store,
+    where,
+    write,
+)
 
 _MAX_LAG = 40
 
@@ -51,12 +65,12 @@ def _shifted_products(residuals: Floats, offsets: Integers, products: Floats) ->
     here = room(len(residuals))
     for at in range(0, products.shape[1], LANES):
         for stack in range(len(residuals)):
-            store(load(residuals, stack, at), here, stack)
+            store(read(residuals, stack, at), here, stack)
         for shift in range(offsets.size):
             product, there = spread(0.0), at + offsets[shift]
             for stack in range(len(residuals)):
                 product = multiply_add(load(here, stack), load(residuals, stack, there), product)
-            store(product, products, shift, at)
+            write(product, products, shift, at)
 
 
 @inlined
@@ -75,7 +89,7 @@ def sum_pairs(shifts: Shifts, starts: Integers, joins: Floats, at: int, sums: Pa
             other = shifts.partner[shift, one]
             if other >= 0:
                 both = load(joins, one, at) * load(joins, other, later)
-                cross = multiply_add(both, load(shifts.products, shift, starts[one] + at), cross)
+                cross = multiply_add(both, read(shifts.products, shift, starts[one] + at), cross)
                 first = multiply_add(both, load(shifts.products, 0, starts[one] + at), first)
                 second = multiply_add(both, load(shifts.products, 0, starts[other] + later), second)
                 pairs += both

@@ -11,7 +11,20 @@ from azifrac.amplitude.weaknesses import CRACK_DENSITIES
 from azifrac.arrays import Floats, Integers, box_sums
 from azifrac.axes import axis_difference, wrap_axis
 from azifrac.compiler.kernels import kernel, subroutine
-from azifrac.compiler.lanes import LANES, Lanes, any_of, arctan2, at_least, load, room, spread, sqrt, store, where
+from azifrac.compiler.lanes import (
+    LANES,
+    Lanes,
+    any_of,
+    arctan2,
+    at_least,
+    load,
+    read,
+    room,
+    spread,
+    sqrt,
+    store,
+    where,
+)
 from azifrac.fitting.statistics import student_factor
 from azifrac.layout import Layout
 from azifrac.rocks.fractures import OPENNESS
@@ -132,7 +145,7 @@ def _slopes(data: Floats, rows: Integers, sector: Integers, sin2: Floats, fold: 
             n = x = xx = y = xy = spread(0.0)
             for i in range(rows.size):
                 if sector[i] == k:
-                    value, s = load(data, rows[i], at), sin2[i]
+                    value, s = read(data, rows[i], at), sin2[i]
                     weight, value = where(value == value, fold[i], 0.0), where(value == value, fold[i] * value, 0.0)
                     n, x, xx, y, xy = n + weight, x + weight * s, xx + weight * (s * s), y + value, xy + value * s
             width = n * xx - x * x

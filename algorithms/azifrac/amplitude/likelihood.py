@@ -14,7 +14,7 @@ from azifrac.amplitude.axis import Response
 from azifrac.amplitude.signatures import Signatures
 from azifrac.arrays import Floats
 from azifrac.compiler.kernels import inlined, kernel
-from azifrac.compiler.lanes import LANES, load, multiply_add, spread, total
+from azifrac.compiler.lanes import LANES, Lanes, at_least, load, multiply_add, spread, sqrt, total
 from azifrac.fitting.small import Symmetric, Vector, adjugate, dot, times
 from azifrac.fitting.statistics import erf
 
@@ -42,6 +42,15 @@ class Candidates(NamedTuple):
         return cls(shape.T.copy(), scatter.T.copy(), weight, 2 * agreement - 1, metric)
 
 
+class _Products(NamedTuple):
+    """For each candidate. The last three are times the first, which spares a division."""
+
+    determinant: Floats  # of P⁻¹
+    information: Floats  # mᵀPm
+    match: Floats  # mᵀPy
+    length: Floats  # yᵀPy
+
+
 def log_likelihood_ratio(response: Response, noise: Floats, polarity: Floats, candidates: Candidates) -> Floats:
     """Of each response as it stands, against it turned by 90°; 0 where there is none.
 
@@ -54,9 +63,10 @@ def log_likelihood_ratio(response: Response, noise: Floats, polarity: Floats, ca
 
 @kernel
 def _weigh(response: Response, noise: Floats, polarity: Floats | None, candidates: Candidates, out: Floats) -> None:
-    """The loop of :func:`log_likelihood_ratio`. Its inner loop, over the candidates, is the one that is vectorised."""
-    (y, c), g, likelihood = response, candidates.metric, np.empty(candidates.weight.size)
-    metric, half = (g[0, 0], g[0, 1], g[0, 2], g[1, 1], g[1, 2], g[2, 2]), likelihood.size // 2
+    """The loop of :func:`log_likelihood_ratio`. The candidates, and not the samples, go side by side."""
+    (y, c), g, half = response, candidates.metric, candidates.weight.size // 2
+    metric = (g[0, 0], g[0, 1], g[0, 2], g[1, 1], g[1, 2], g[2, 2])
+    products = _Products(np.empty(2 * half), np.empty(2 * half), np.empty(2 * half), np.empty(2 * half))
     for at in range(out.size):
         power = dot((y[0, at], y[1, at], y[2, at]), times(metric, (y[0, at], y[1, at], y[2, at])))
         if not (power > 0.0 and noise[at] > 0.0):
@@ -65,41 +75,50 @@ def _weigh(response: Response, noise: Floats, polarity: Floats | None, candidate
         seen = (scale * y[0, at], scale * y[1, at], scale * y[2, at])
         ss, st, s4 = level * c[0, 0, at], level * c[0, 1, at], level * c[0, 2, at]
         variance = (ss, st, s4, level * c[1, 1, at], level * c[1, 2, at], level * c[2, 2, at])
-        positive = 0.0 if polarity is None else erf(polarity[at] * np.sqrt(0.5))
-        for k in range(likelihood.size):
-            likelihood[k], clearness = _likelihood(seen, variance, candidates, k)
-            if polarity is not None:
-                likelihood[k] *= 1.0 + candidates.lean[k] * positive * erf(clearness * np.sqrt(0.5))
-        as_normal = as_strike = spread(0.0)
-        for k in range(0, half, LANES):
-            as_normal, as_strike = as_normal + load(likelihood, k), as_strike + load(likelihood, half + k)
-        if total(as_normal) > 0.0 and total(as_strike) > 0.0:
-            out[at] = np.log(total(as_normal) / total(as_strike))
+        _compare(seen, variance, candidates, products)
+        positive = None if polarity is None else erf(spread(polarity[at] * np.sqrt(0.5)))
+        as_normal = _likelihood(products, candidates, 0, half, positive)
+        as_strike = _likelihood(products, candidates, half, 2 * half, positive)
+        if as_normal > 0.0 and as_strike > 0.0:
+            out[at] = np.log(as_normal / as_strike)
 
 
 @inlined
-def _likelihood(seen: Vector, noise: Symmetric, candidates: Candidates, k: int) -> tuple[float, float]:
-    """For one candidate, before the sign rule; and the size of the response along it, in standard deviations."""
+def _compare(seen: Vector, noise: Symmetric, candidates: Candidates, out: _Products) -> None:
+    """A response with each candidate."""
     # An undetermined factor is given no part in the signature, and unit variance.
     has_t2, has_t4 = np.float64(noise[3] > 0.0), np.float64(noise[5] > 0.0)
     shape, scatter = candidates.shape, candidates.scatter
-    expected = (shape[0, k], has_t2 * shape[1, k], has_t4 * shape[2, k])
-    # P is this over the determinant, and so are the three products with it.
-    precision, determinant = adjugate(
-        (
-            scatter[0, k] + noise[0],
-            multiply_add(has_t2, scatter[1, k], noise[1]),
-            multiply_add(has_t4, scatter[2, k], noise[2]),
-            multiply_add(has_t2, scatter[3, k], noise[3] + (1.0 - has_t2)),
-            multiply_add(has_t2 * has_t4, scatter[4, k], noise[4]),
-            multiply_add(has_t4, scatter[5, k], noise[5] + (1.0 - has_t4)),
+    for k in range(out.match.size):
+        expected = (shape[0, k], has_t2 * shape[1, k], has_t4 * shape[2, k])
+        precision, determinant = adjugate(
+            (
+                scatter[0, k] + noise[0],
+                multiply_add(has_t2, scatter[1, k], noise[1]),
+                multiply_add(has_t4, scatter[2, k], noise[2]),
+                multiply_add(has_t2, scatter[3, k], noise[3] + (1.0 - has_t2)),
+                multiply_add(has_t2 * has_t4, scatter[4, k], noise[4]),
+                multiply_add(has_t4, scatter[5, k], noise[5] + (1.0 - has_t4)),
+            )
         )
-    )
-    lever = times(precision, expected)
-    information, match, length = dot(lever, expected), dot(lever, seen), dot(seen, times(precision, seen))
-    room = _TAILS * information * determinant
-    tail = room / (room + max(multiply_add(length, information, -match * match), 0.0))
-    for _ in range(3):
-        tail *= tail
-    root = 1.0 / np.sqrt(information)
-    return candidates.weight[k] * tail * root, match * root / np.sqrt(determinant)
+        lever = times(precision, expected)
+        out.determinant[k], out.information[k] = determinant, dot(lever, expected)
+        out.match[k], out.length[k] = dot(lever, seen), dot(seen, times(precision, seen))
+
+
+@inlined
+def _likelihood(products: _Products, candidates: Candidates, first: int, stop: int, positive: Lanes | None) -> float:
+    """Summed over some candidates. ``positive`` is the expected sign of the intercept, if the sign rule holds."""
+    sums = spread(0.0)
+    for k in range(first, stop, LANES):
+        information, match = load(products.information, k), load(products.match, k)
+        misfit = at_least(load(products.length, k) * information - match * match, 0.0)
+        scale = information * load(products.determinant, k)
+        tail = _TAILS * scale / (_TAILS * scale + misfit)
+        for _ in range(3):
+            tail *= tail
+        likelihood = load(candidates.weight, k) * tail / sqrt(information)
+        if positive is not None:
+            likelihood *= 1.0 + load(candidates.lean, k) * positive * erf(match / sqrt(2.0 * scale))
+        sums += likelihood
+    return total(sums)

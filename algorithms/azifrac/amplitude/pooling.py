@@ -17,7 +17,20 @@ from azifrac.amplitude.correlation import PairSums, Shifts, dependence, measure_
 from azifrac.amplitude.evidence import Evidence
 from azifrac.arrays import Core, Floats, Integers, neighbours
 from azifrac.compiler.kernels import inlined, kernel, subroutine
-from azifrac.compiler.lanes import LANES, Lanes, at_least, load, multiply_add, room, run_sum, spread, sqrt, store, where
+from azifrac.compiler.lanes import (
+    LANES,
+    Lanes,
+    at_least,
+    load,
+    multiply_add,
+    read,
+    room,
+    run_sum,
+    spread,
+    sqrt,
+    store,
+    where,
+)
 from azifrac.fitting.linear import ROUNDING, Fit, Terms
 from azifrac.fitting.principal import Problem, first_component, new_problem
 from azifrac.fitting.statistics import significance
@@ -142,14 +155,14 @@ def _admit(members: _Members, starts: Integers, kind: int, first: int, stop: int
     for one in range(starts.size):
         for at in range(first, stop, LANES):
             there = starts[one] + at
-            joins = where(load(members.kind, there) == kind, 1.0, 0.0)
-            root = joins * load(members.root_weight, there)
+            joins = where(read(members.kind, there) == kind, 1.0, 0.0)
+            root = joins * read(members.root_weight, there)
             store(joins, column.joins, one, at)
             store(root * root, column.weights, one, at)
-            store(root * load(members.intercept, there), column.intercept, one, at)
-            store(root * root * load(members.intercept_variance, there), column.intercept_variance, one, at)
+            store(root * read(members.intercept, there), column.intercept, one, at)
+            store(root * root * read(members.intercept_variance, there), column.intercept_variance, one, at)
             for a in range(len(members.terms)):
-                store(root * load(members.terms, a, there), column.terms, one, a, at)
+                store(root * read(members.terms, a, there), column.terms, one, a, at)
 
 
 @subroutine
@@ -180,7 +193,7 @@ def _weighted_sum(values: Floats, starts: Integers, weights: Floats, first: int,
     for at in range(first, stop, LANES):
         total = spread(0.0)
         for one in range(starts.size):
-            total = multiply_add(load(weights, one, at), load(values, starts[one] + at), total)
+            total = multiply_add(load(weights, one, at), read(values, starts[one] + at), total)
         store(total, out, at)
 
 
@@ -266,4 +279,4 @@ def _stack(
 
 @inlined
 def _put(wanted: Lanes, values: Lanes, row: Floats, at: int) -> None:
-    store(where(wanted, values, load(row, at)), row, at)
+    store(where(wanted, values, read(row, at)), row, at)

@@ -8,6 +8,7 @@ Each square of the sample is measured in two halves, and the mean product of the
 """
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -87,24 +88,25 @@ def check(pieces: Iterable[Floats], rings: Rings, gate: int) -> Imbalance:
 def _halves(data: Floats, rings: Rings, gate: int) -> Floats | None:
     """The :class:`_Sums` of a square, as ``[half, sum, gate, ring, slot]``."""
     traces = np.moveaxis(data.swapaxes(1, 2).reshape(len(data), -1, data.shape[3])[rings.rows], 2, 0)
-    traces = traces[~np.isnan(traces).all(axis=(1, 2, 3))].astype(float)
+    traces = traces[~np.isnan(traces).all(axis=(1, 2, 3))].astype(float, order="C")
     if len(traces) < 2 or traces.shape[-1] < 8:
         return None
     live = ~np.isnan(traces) & (rings.fold > 0)[..., None]
-    traces, number = np.where(live, traces, 0.0), live.sum(axis=2, keepdims=True)
+    traces[~live], number = 0.0, live.sum(axis=2, keepdims=True, dtype=np.int16)
     pilot = ratio(traces.sum(axis=2, keepdims=True), number)
     # Only where no stack of the ring starts or ends is the pilot's slope its own.
     steady = (number[..., 2:] == number[..., :-2]) & (number[..., 1:-1] == number[..., 2:]) & (number[..., 2:] > 1)
-    used = live[..., 1:-1] & steady
-    residual, products = (traces - pilot)[..., 1:-1] * used, []
+    used = 1.0 * (live[..., 1:-1] & steady)
+    traces -= pilot
+    residual, factors = traces[..., 1:-1] * used, []
     common = ratio(pilot.sum(axis=1, keepdims=True), (number > 0).sum(axis=1, keepdims=True))
     for trace in (pilot, common):
         for basis in (trace[..., 1:-1], (trace[..., :-2] - trace[..., 2:]) / 2):
-            products += [residual * basis, used * basis**2]
-    products += [residual**2, products[1] ** 2, used]
-    edges = np.linspace(0, used.shape[-1], max(round(used.shape[-1] / gate), 1) + 1).astype(int)[:-1]
-    sums = np.array([np.add.reduceat(part, edges, axis=-1, dtype=float) for part in products])
-    return np.moveaxis(np.array([half.sum(axis=1) for half in np.array_split(sums, 2, axis=1)]), -1, 2)
+            factors += [(residual, basis), (used, basis**2)]
+    factors += [(residual, residual), (used, factors[1][1] ** 2), (used, used)]
+    edges = np.linspace(0, used.shape[-1], max(round(used.shape[-1] / gate), 1) + 1).astype(int)
+    sums = np.array([[np.vecdot(x[..., a:b], y[..., a:b]) for a, b in pairwise(edges)] for x, y in factors])
+    return np.array([half.sum(axis=2) for half in np.array_split(sums, 2, axis=2)])
 
 
 def _is_lawless(values: Floats, weight: Floats, rings: Rings, limit: Floats | float) -> Booleans:

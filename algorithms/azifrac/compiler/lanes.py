@@ -8,6 +8,7 @@ lane is rounded as a float64 would be, so a result cannot depend on its lane or 
 Each function's body is what it does outside a kernel, to numpy arrays, so one formula can serve both.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,20 @@ def store(values: Lanes, array: Floats, *index: int) -> None:
     """The reverse of :func:`load`. Lanes past the end of the last axis are not stored."""
     part = array[index] if len(index) < array.ndim else array[index[:-1]][index[-1] : index[-1] + LANES]
     part[:] = np.broadcast_to(values, LANES)[: part.size]
+
+
+@partial(machine.load, streaming=True)
+def read(array: Floats, *index: int) -> Lanes:
+    """:func:`load` for an array too large for the cache. A block has more rows than the processor can follow, so this
+    asks for what comes next in the row.
+    """
+    return load(array, *index)
+
+
+@partial(machine.store, streaming=True)
+def write(values: Lanes, array: Floats, *index: int) -> None:
+    """:func:`store` for such an array."""
+    store(values, array, *index)
 
 
 @kernel

@@ -179,7 +179,14 @@ def _reach(context: Any, builder: Any, kinds: Any, values: Any, whole: Any, part
             partly(lanes, builder.icmp_signed("<", numbers, _repeat(builder, room)))
 
 
-def load(function: Function) -> Function:
+def _prefetch(builder: Any, lanes: Any, stored: Any) -> None:
+    """Ask for the cache lines of the lanes after the next."""
+    ahead = builder.bitcast(builder.gep(lanes, [_INT32(2)]), cgutils.voidptr_t)
+    for line in range(0, LANES * stored.bitwidth // 8, 64):
+        _call(builder, "prefetch.p0", ir.VoidType(), builder.gep(ahead, [_INT32(line)]), *map(_INT32, (0, 3, 1)))
+
+
+def load(function: Function, streaming: bool = False) -> Function:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         stored = signature.args[0].dtype
         shape = ir.VectorType(context.get_data_type(stored), LANES)
@@ -190,10 +197,8 @@ def load(function: Function) -> Function:
 
         def whole(at: Any) -> None:
             builder.store(builder.load(at, align=1), slot)
-            if stored == types.f4:
-                # Seismic comes in more rows than the processor can follow, so ask for what is next in this one.
-                ahead = builder.bitcast(builder.gep(at, [_INT32(2)]), cgutils.voidptr_t)
-                _call(builder, "prefetch.p0", ir.VoidType(), ahead, _INT32(0), _INT32(3), _INT32(1))
+            if streaming:
+                _prefetch(builder, at, stored)
 
         _reach(context, builder, signature.args, values, whole, partly)
         return builder.load(slot) if stored == types.f8 else builder.fpext(builder.load(slot), _MACHINE[NUMBERS])
@@ -206,7 +211,7 @@ def load(function: Function) -> Function:
     return function
 
 
-def store(function: Function) -> Function:
+def store(function: Function, streaming: bool = False) -> Function:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         stored, lanes = signature.args[1].dtype, _widen(context, builder, signature.args[0], values[0])
         if stored == types.f4:
@@ -215,7 +220,12 @@ def store(function: Function) -> Function:
         def partly(at: Any, mask: Any) -> None:
             _call(builder, f"masked.store.v{LANES}f{stored.bitwidth}.p0", ir.VoidType(), lanes, at, _INT32(1), mask)
 
-        _reach(context, builder, signature.args[1:], values[1:], lambda at: builder.store(lanes, at, align=1), partly)
+        def whole(at: Any) -> None:
+            builder.store(lanes, at, align=1)
+            if streaming:
+                _prefetch(builder, at, stored)
+
+        _reach(context, builder, signature.args[1:], values[1:], whole, partly)
         return context.get_dummy_value()
 
     def result(lanes: Any, array: Any, i: Any = None, j: Any = None, k: Any = None) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiler.kernels import inlined, kernel
-from azifrac.compiler.lanes import LANES, Lanes, load, sqrt, store, where
+from azifrac.compiler.lanes import LANES, Lanes, load, sqrt, store, where, write
 from azifrac.fitting import sweep
 from azifrac.fitting.sweep import System, Tile
 
@@ -94,7 +94,7 @@ def fit_tile(system: System, tile: Tile, data: Floats, rows: Integers, start: in
     for i in range(rows.size):
         residual_sum += load(tile.residuals, i) * load(tile.residuals, i)
     for a in range(system.floor.size):
-        freedom -= where(load(tile.reciprocal, a) > 0.0, 1.0, 0.0)
+        freedom -= where((load(tile.reciprocal, a) > 0.0) & (live > 0.0), 1.0, 0.0)
     return explained, residual_sum, freedom, live, energy, where(freedom > 0, sqrt(residual_sum / energy), np.nan)
 
 
@@ -104,15 +104,15 @@ def _fit(system: System, data: Floats, rows: Integers, found: Floats, covariance
     count, first, tile = system.floor.size, system.first_pair, sweep.new_tile(system)
     for start in range(0, data.shape[1], LANES):
         for row, values in enumerate(fit_tile(system, tile, data, rows, start)):
-            store(values, found, 2 * count + row, start)
+            write(values, found, 2 * count + row, start)
         for i in range(residuals.shape[0]):
-            store(load(tile.residuals, i), residuals, i, start)
+            write(load(tile.residuals, i), residuals, i, start)
         for a in range(count):
-            store(load(tile.terms, a), found, a, start)
-            store(sweep.covariance(tile, a, a), found, count + a, start)
+            write(load(tile.terms, a), found, a, start)
+            write(sweep.covariance(tile, a, a), found, count + a, start)
         for a in range(count - first):
             for b in range(count - first):
-                store(sweep.covariance(tile, first + a, first + b), covariance, a, b, start)
+                write(sweep.covariance(tile, first + a, first + b), covariance, a, b, start)
 
 
 @kernel
@@ -122,5 +122,5 @@ def _fit_terms(system: System, data: Floats, rows: Integers, found: Terms) -> No
     for start in range(0, data.shape[1], LANES):
         sweep.solve(system, tile, tile.values, sweep.fill(system, tile, data, rows, start)[0])
         for a in range(system.floor.size):
-            store(load(tile.terms, a), found.terms, a, start)
-            store(sweep.covariance(tile, a, a), found.variance, a, start)
+            write(load(tile.terms, a), found.terms, a, start)
+            write(sweep.covariance(tile, a, a), found.variance, a, start)

@@ -1,7 +1,5 @@
 """From sums of squares to error bars and significance."""
 
-import math
-
 import numpy as np
 
 from azifrac.compiler.kernels import inlined, subroutine
@@ -73,15 +71,16 @@ def _beta_fraction(x: Lanes, a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
-def erf(x: float) -> float:
-    """Good to 3e-10. Unlike the C library's, it lets a loop be vectorised."""
-    size, root = min(abs(x), 5.0), 0.0
-    for at in range(len(_ERF)):
+def erf(x: Lanes) -> Lanes:
+    """Good to 3e-10."""
+    size = at_most(abs(x), 5.0)
+    root = multiply_add(size, _ERF[0], _ERF[1])
+    for at in range(2, len(_ERF)):
         root = multiply_add(root, size, _ERF[at])
     power = multiply_add(root, size, 1.0)
     for _ in range(4):
         power *= power
-    return math.copysign(1.0 - 1.0 / power, x)
+    return where(x < 0.0, 1.0 / power - 1.0, 1.0 - 1.0 / power)
 
 
 @inlined

@@ -11,7 +11,7 @@ import numpy as np
 
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import inlined, subroutine
-from azifrac.compiler.lanes import Lanes, any_of, load, multiply_add, room, spread, store, where
+from azifrac.compiler.lanes import Lanes, any_of, load, multiply_add, read, room, spread, store, where
 
 #: A term is undetermined where less than this share of its column is independent of the earlier ones.
 _RANK_TOLERANCE = 1e-7
@@ -44,6 +44,7 @@ class Tile(NamedTuple):
     matrix: Floats  # [entry]: minus the inverse of the normal matrix
     columns: Floats  # [pivot × term]: each pivot's column as it stood when swept
     reciprocal: Floats  # [pivot]: one over the pivot, or 0 where the term was dropped
+    sign: Floats  # [1]: -1, or 0 where no stack is live
     reduced: Integers  # the stacks that have lost weight in some lane, and last how many the matrix lacks
     counting: Integers  # 0, 1, 2, …
 
@@ -84,6 +85,7 @@ def new_tile(system: System) -> Tile:
         room(system.normal.size + _BLOCK),
         room(terms * terms),
         room(terms),
+        room(1),
         np.full(stacks + 1, -1),
         np.arange(max(stacks, terms)),
     )
@@ -94,7 +96,7 @@ def fill(system: System, tile: Tile, data: Floats, rows: Integers, start: int) -
     """Take in samples of ``data[row, sample]``. Returns how many stacks are reduced, the live count and the energy."""
     reduced, present, energy = 0, spread(rows.size), spread(0.0)
     for i in range(rows.size):
-        values = system.root_weight[i] * load(data, rows[i], start)
+        values = system.root_weight[i] * read(data, rows[i], start)
         missing = values != values
         if any_of(missing):
             values, lost = where(missing, 0.0, values), where(missing, 1.0, 0.0)
@@ -103,7 +105,9 @@ def fill(system: System, tile: Tile, data: Floats, rows: Integers, start: int) -
             reduced, present = reduced + 1, present - lost
         store(values, tile.values, i)
         energy += values * values
-    return reduced, present, energy
+    store(where(present > 0.0, -1.0, 0.0), tile.sign, 0)
+    # A sample with no live stack, as above a mute, is fitted as zeros, and its variances are then set to 0.
+    return reduced if any_of((present > 0.0) & (present < rows.size)) else 0, present, energy
 
 
 @inlined
@@ -141,7 +145,7 @@ def subtract(system: System, tile: Tile) -> None:
 @inlined
 def covariance(tile: Tile, a: int, b: int) -> Lanes:
     """Of two terms, for noise of unit variance; 0 if either is undetermined."""
-    return -load(tile.matrix, entry(a, b))
+    return load(tile.sign, 0) * load(tile.matrix, entry(a, b))
 
 
 @subroutine

@@ -1,7 +1,6 @@
 """What is done to traces before they are stacked: band-pass, NMO and trim statics. NaN is missing throughout."""
 
 import numpy as np
-from scipy import fft
 
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import kernel
@@ -13,6 +12,8 @@ TRIM_WINDOW = 200.0
 
 def band_pass(traces: Floats, sample_step: float, corners: tuple[float, float, float, float]) -> Floats:
     """A zero-phase filter that rises between the first two corners, in Hz, and falls between the last two."""
+    from scipy import fft  # slow to import
+
     samples = traces.shape[-1]
     length = fft.next_fast_len(samples + int(500 / sample_step), real=True)
     ramp = np.interp(fft.rfftfreq(length, sample_step / 1000), np.add(corners, [-1e-6, 0, 0, 1e-6]), [0, 1, 1, 0])

@@ -62,4 +62,5 @@ def fractured_stiffness(
     slots = np.array([0, 4, 5])
     compliance = np.broadcast_to(np.linalg.inv(background), (*weakness.shape[:-1], 6, 6)).copy()
     compliance[..., slots, slots] += weakness / (background[slots, slots] * (1 - weakness))
-    return rotate_stiffness(np.linalg.inv(compliance), np.subtract(strike, 90.0))
+    stiffness = np.linalg.inv(compliance)
+    return stiffness if np.isscalar(strike) and strike == 90 else rotate_stiffness(stiffness, np.subtract(strike, 90.0))
