@@ -4,7 +4,7 @@ import numpy as np
 
 from azifrac.arrays import Floats
 from azifrac.compiler.kernels import kernel, subroutine
-from azifrac.compiler.lanes import dot_of_eight
+from azifrac.compiler.lanes import LANES, any_of, dot_of_eight, load, spread, store
 
 #: A table has a row of weights for each of this many fractions of a sample, and one more for the whole.
 PHASES = 1024
@@ -71,13 +71,31 @@ def _values_at(traces: Floats, positions: Floats, table: Floats, out: Floats) ->
 @subroutine
 def resample(trace: Floats, positions: Floats, table: Floats, out: Floats) -> None:
     """:func:`value_at` for a row of positions, and faster. ``table`` must be :data:`SINC`."""
-    last = trace.size - 1 - _HALF
+    last, is_whole = trace.size - 1 - _HALF, True
     for j in range(out.size):
-        position, value = positions[j], np.nan
+        position = positions[j]
         if _HALF - 1 <= position <= last:
             below = int(position)
             value = dot_of_eight(table, 2 * _HALF * int((position - below) * PHASES + 0.5), trace, below - _HALF + 1)
-        out[j] = value
-    for j in range(out.size):
+        else:
+            value = value_at(trace, position, table)
+        out[j], is_whole = value, is_whole & (value == value)
+    for j in range(0 if is_whole else out.size):
         if np.isnan(out[j]):
             out[j] = value_at(trace, positions[j], table)
+
+
+@subroutine
+def shift(trace: Floats, first: float, table: Floats, out: Floats) -> None:
+    """:func:`resample` at ``first``, a multiple of 1/PHASES, and at each whole sample after it."""
+    start, weights = int(np.floor(first)) - _HALF + 1, table[int((first - np.floor(first)) * PHASES)]
+    for at in range(0, out.size, LANES):
+        values = spread(np.nan)
+        if start + at >= 0 and start + at + LANES + 2 * _HALF <= trace.size:
+            values = spread(0.0)
+            for tap in range(2 * _HALF):
+                values += weights[tap] * load(trace, start + at + tap)
+        store(values, out, at)
+        if any_of(values != values):
+            for j in range(at, min(at + LANES, out.size)):
+                out[j] = value_at(trace, first + j, table)

@@ -18,6 +18,7 @@ from azifrac.compiler.lanes import (
     arctan2,
     at_least,
     at_most,
+    clip,
     floor,
     load,
     read,
@@ -179,7 +180,7 @@ def _search(terms: Floats, covariance: Floats, noises: Floats, freedom: Floats, 
             least = where(moving, at_most(least, dot(sines, pull)), least)
             information = where(moving, dot(turn, times(precision, turn)), information)
             moving &= information > 0.0
-            step = where(moving, at_most(at_least(dot(turn, pull) / information, -_STEP), _STEP), 0.0)
+            step = where(moving, clip(dot(turn, pull) / information, -_STEP, _STEP), 0.0)
             # The doubled azimuth turns by the angle whose half has this tangent. A step of 0 changes no bit.
             tangent = step * (1.0 + step * step * (1 / 3 + step * step * (2 / 15)))
             across = 2.0 * tangent / (1.0 + tangent * tangent)

@@ -25,7 +25,7 @@ STEPOUT = 1
 
 _STEPS = 3
 #: Whole traces are mended about this many samples at a time.
-_BATCH = 50_000
+_BATCH = 250_000
 #: The prior variance of an error that is held as it is.
 _HELD = 1e-10
 

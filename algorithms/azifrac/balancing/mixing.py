@@ -7,7 +7,7 @@ import numpy as np
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import kernel
 from azifrac.compiler.lanes import LANES, load, read, spread, store, total, where
-from azifrac.interpolation import SINC, resample
+from azifrac.interpolation import SINC, shift
 
 
 class Mixed(NamedTuple):
@@ -44,9 +44,8 @@ def mix(flat: Floats, members: Integers, rings: tuple[int, ...], wanted: Floats,
 def _flatten(data: Floats, rows: Integers, bins: Integers, firsts: Floats, table: Floats, flat: Floats) -> None:
     """The loop of :func:`flatten`."""
     for at in range(bins.size):
-        places = firsts[at] + np.arange(flat.shape[2])
         for row in range(rows.size):
-            resample(data[rows[row], bins[at]], places, table, flat[at, row])
+            shift(data[rows[row], bins[at]], firsts[at], table, flat[at, row])
 
 
 @kernel

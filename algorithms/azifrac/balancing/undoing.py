@@ -17,6 +17,7 @@ from azifrac.balancing.operators import (
     TILT,
 )
 from azifrac.compiler.kernels import kernel, subroutine
+from azifrac.compiler.lanes import LANES, clip, load, store
 from azifrac.interpolation import SINC, resample
 
 
@@ -58,25 +59,27 @@ def _filter(spectra: Complexes, errors: Floats, spacing: float) -> None:
 def _stretch(traces: Floats, errors: Floats, starts: Floats, step: float, table: Floats, out: Floats) -> None:
     """Each trace at τ + shift + drift × lateness, times exp(−gain − drift × lateness). Padding is left out."""
     count, early = out.shape[1], -FARTHEST / DRIFT_TIME
-    places, gains = np.empty(count), np.empty(count)
+    samples, places, gains = np.arange(0.0, count), np.empty(count), np.empty(count)
     for row in range(len(out)):
         error, first, rise = errors[row], starts[row] / DRIFT_TIME, step / DRIFT_TIME
-        shift, drift = error[SHIFT] / step, error[SHIFT_DRIFT] / step
-        for j in range(count):
-            places[j] = min(max(j + shift + drift * min(max(first + j * rise, early), 1.0), 0.0), count - 1.0)
+        for at in range(0, count, LANES):
+            lateness = clip(first + load(samples, at) * rise, early, 1.0)
+            place = load(samples, at) + error[SHIFT] / step + error[SHIFT_DRIFT] / step * lateness
+            store(clip(place, 0.0, count - 1.0), places, at)
         resample(traces[row, :count], places, table, out[row])
         _geometric(-error[GAIN] - error[GAIN_DRIFT] * first, -error[GAIN_DRIFT] * rise, gains)
         above, below = np.exp(-error[GAIN] - error[GAIN_DRIFT] * early), np.exp(-error[GAIN] - error[GAIN_DRIFT])
-        for j in range(count):
-            out[row, j] *= min(max(gains[j], min(above, below)), max(above, below))
+        for at in range(0, count, LANES):
+            store(load(out, row, at) * clip(load(gains, at), min(above, below), max(above, below)), out, row, at)
 
 
 @subroutine
 def _geometric(first: float, rise: float, out: Floats) -> None:
-    """exp(first + j × rise), by doubling what is known."""
-    out[0], known, ratio = np.exp(first), 1, np.exp(rise)
-    while known < out.size:
-        later = out[known:]
-        for j in range(min(known, later.size)):
-            later[j] = out[j] * ratio
-        known, ratio = 2 * known, ratio * ratio
+    """exp(first + j × rise)."""
+    value, ratio = np.exp(first), np.exp(rise)
+    for j in range(min(LANES, out.size)):
+        out[j], value = value, value * ratio
+    values, ratio = load(out, 0), np.exp(LANES * rise)
+    for at in range(LANES, out.size, LANES):
+        values *= ratio
+        store(values, out, at)

@@ -11,7 +11,7 @@ import numpy as np
 from azifrac.arrays import Floats
 from azifrac.balancing.rings import ratio, ring_mean, robust_weights
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, at_least, at_most, load, store
+from azifrac.compiler.lanes import LANES, clip, load, store
 from azifrac.fitting.inverse import invert_each
 from azifrac.interpolation import SINC, resample
 
@@ -68,7 +68,7 @@ def _move(
             place = load(samples, at)
             for lag in range(lags.shape[1]):
                 place += amounts[pool, ring, slot, lag] * load(lags, pool, lag, at)
-            store(at_most(at_least(place, 0.0), count - 1), places, at)
+            store(clip(place, 0.0, count - 1), places, at)
         moved = out[pool, ring, slot]
         resample(traces[pool, ring, slot], places, table, moved)
         for at in range(0, count, LANES):

@@ -20,7 +20,7 @@ _THROW, _THICKENING = 40.0, 12.0
 #: A stack needs this share of the samples that it is needed for.
 _LIVE = 0.85
 #: Windows come in lengths that are multiples of this, and in batches of about this many samples.
-_LENGTHS, _BATCH = 16, 120_000
+_LENGTHS, _BATCH = 16, 400_000
 
 
 class Windows(NamedTuple):

@@ -138,6 +138,11 @@ def at_least(values: Lanes, limit: Lanes) -> Lanes:
     return where(values < limit, limit, values)
 
 
+@inlined
+def clip(values: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    return at_most(at_least(values, low), high)
+
+
 def half_power(values: Lanes, count: Lanes) -> Lanes:
     """``values`` to the power of half ``count``, which in a kernel must be whole."""
     return values ** (count / 2)

@@ -1,5 +1,6 @@
 """Reads the headers and traces of one SEG-Y file."""
 
+import os
 import struct
 import threading
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from odplugin.formats.statements import stated_domain
 from odplugin.formats.text import check_readable
 from odplugin.wording import listed
 
-_WINDOW_BYTES, _PIECE_BYTES = 32 * 2**20, 2**18
+_WINDOW_BYTES, _PIECE_BYTES = 32 * 2**20, 2**19
 _HABITS_FROM = 48  # traces
 
 
@@ -121,34 +122,38 @@ class SegyFile:
 
     def read_into(self, traces: Integers, samples: slice, out: Floats) -> None:
         """Fill float32 ``out[row]`` with trace ``traces[row]``, or with NaN where that is negative."""
-        if traces.size and traces[0] >= 0 and (traces[1:] - traces[:-1] == 1).all():
-            self._read_run(int(traces[0]), samples, out)
-            return
         rows = np.flatnonzero(traces >= 0)
-        out[traces < 0] = np.nan
         rows = rows[np.argsort(traces[rows], kind="stable")]
-        found = np.empty((rows.size, out.shape[1]), np.float32)
-        for first, stop in runs(traces[rows]):
-            self._read_run(int(traces[rows[first]]), samples, found[first:stop])
-        out[rows] = found
+        in_place = rows.size == traces.size and (rows[1:] > rows[:-1]).all()
+        found = out if in_place else np.empty((rows.size, out.shape[1]), np.float32)
+        step = max(_PIECE_BYTES // self._trace_bytes, 1)  # a piece stays in the processor's cache
+        for at in range(0, rows.size, step):
+            self._decode(self._read(traces[rows[at : at + step]]), samples, found[at : at + step])
+        if not in_place:
+            out[rows], out[traces < 0] = found, np.nan
 
-    def _read_run(self, first: int, samples: slice, out: Floats) -> None:
-        """Consecutive traces, in pieces that stay in the processor's cache."""
-        step = max(_PIECE_BYTES // self._trace_bytes, 1)
-        for at in range(0, len(out), step):
-            raw = np.empty((min(step, len(out) - at), self._trace_bytes), np.uint8)
+    def _read(self, traces: Integers) -> Integers:
+        """The bytes of some traces, whose numbers rise."""
+        raw = np.empty((traces.size, self._trace_bytes), np.uint8)
+        for first, stop in runs(traces):
+            place, target = self._first_byte + int(traces[first]) * self._trace_bytes, raw[first:stop].data
             try:
-                with self._lock:
-                    self._file.seek(self._first_byte + (first + at) * self._trace_bytes)
-                    is_whole = self._file.readinto(raw.data) == raw.size
+                is_whole = self._read_at(place, target) == target.nbytes
             except (OSError, ValueError):
                 is_whole = False
             if not is_whole:
                 raise InputError(
-                    f"{self.path}: traces {first + 1} to {first + len(out)} cannot be read. "
+                    f"{self.path}: traces {traces[first] + 1} to {traces[stop - 1] + 1} cannot be read. "
                     "Check that the disk is connected and that nothing is rewriting the file."
                 )
-            self._decode(raw, samples, out[at : at + step])
+        return raw
+
+    def _read_at(self, place: int, target: memoryview) -> int:
+        if hasattr(os, "preadv"):  # one call to the system, for which threads need not wait on each other
+            return os.preadv(self._file.fileno(), [target], place)
+        with self._lock:
+            self._file.seek(place)
+            return self._file.readinto(target)
 
     def _decode(self, raw: Integers, samples: slice, out: Floats) -> None:
         decode(raw[:, self._header_bytes :], self._true_format, self.order, samples, out)
