@@ -31,9 +31,9 @@ def box_sums(values: Floats, core: Core, reach: tuple[int, int, int]) -> Floats:
         if first < steps or stop + steps > size:
             values = values.take(range(-steps, size + steps), axis, mode="clip")
             first, stop = first + steps, stop + steps
-        after = (slice(None),) * (-1 - axis)
-        pieces = [values[(..., slice(first + step, stop + step), *after)] for step in range(-steps, steps + 1)]
-        values = pieces[0].copy()
-        for piece in pieces[1:]:
-            values += piece
+        along = np.moveaxis(values, axis, 0)
+        sums = along[first - steps : stop - steps].copy(order="K")
+        for step in range(1 - steps, steps + 1):
+            sums += along[first + step : stop + step]
+        values = np.moveaxis(sums, 0, axis)
     return values

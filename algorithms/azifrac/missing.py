@@ -41,6 +41,7 @@ def mark_undefined(results: Floats) -> None:
 
 @kernel
 def _mark(source: Floats, first: int, marked: Floats, copy: bool) -> None:
+    """The loop of :func:`mark_missing`. Without ``copy``, ``marked`` is the source itself."""
     count = source.shape[1]
     limit = np.float32(UNDEFINED_FROM)
     blank = np.ones(count + 2 * CONTEXT, np.bool_)

@@ -30,6 +30,7 @@ from odplugin.opendtect.survey.cubes import CubeSet
 from odplugin.opendtect.survey.maps import check_map_names, store_maps
 from odplugin.reporting import Hushed, Reporter
 from odplugin.volumes.computation import Request
+from odplugin.volumes.slab import Around
 from odplugin.volumes.source import Source
 
 MAPS, CONDITIONED = "maps", "conditioned"
@@ -37,6 +38,8 @@ MAPS, CONDITIONED = "maps", "conditioned"
 _COMMON = ("intensity", "strike", "strike_error", "confidence", "significance")
 #: Conditioned stacks reach this many ms above the top and below the base.
 _ABOVE, _BELOW = 480.0, 260.0
+#: Amplitude methods are computed this many ms on each side of their horizon.
+_AROUND = 20.0
 #: Near and far angles are compared in a square of this many bins a side.
 _PATCH = 40
 
@@ -151,7 +154,7 @@ class _Analysis:
             imbalance = inputs.imbalance(amplitudes[0])
             found.append(checks.balance(imbalance, inputs.source.step))
             if imbalance:
-                times = inputs.slab(inputs.top, _ABOVE, inputs.base, _BELOW)
+                times = inputs.times(_ABOVE, _BELOW)
                 request = self._request("condition", CONDITIONED, {"top": inputs.horizons["top"]})
                 conditioning = self.steps.run(replace(request, time=times))["calibration"]
                 stacks = request.out / TABLE
@@ -166,10 +169,12 @@ class _Analysis:
         request = replace(self._request(method, method, settings), outputs=None if method == "waveform" else _COMMON)
         if stacks:
             request = replace(request, stacks=stacks, reading=Reading())
-        side = inputs.base if settings.get("interface") == "base" else inputs.top
-        ends = (side, 20.0, side, 20.0) if method in AMPLITUDES else (inputs.top, 0.0, inputs.base, 0.0)
-        record = self.steps.run(replace(request, time=inputs.slab(*ends)), quiet)
-        where = Extraction(side) if method in AMPLITUDES else Extraction(inputs.top, inputs.base, middle=True)
+        side = "base" if settings.get("interface") == "base" else "top"
+        around = Around((inputs.horizons[side],), _AROUND) if method in AMPLITUDES else inputs.layer
+        record = self.steps.run(replace(request, around=around), quiet)
+        where = Extraction(inputs.top, inputs.base, middle=True)
+        if method in AMPLITUDES:
+            where = Extraction(inputs.base if side == "base" else inputs.top)
         sheet = self._sheet(request.out, where, quiet)
         self.sheets.append(with_flatness_checked(sheet, Hushed(self.reporter)) if method in AMPLITUDES else sheet)
         return sheet, record
@@ -196,8 +201,7 @@ class _Analysis:
             except InputError:
                 return []
             request = replace(self._request("waveform", f"checks/{name}", settings | limit), outputs=_COMMON)
-            times = inputs.slab(inputs.top, 0.0, inputs.base, 0.0)
-            self.steps.run(replace(request, time=times, inlines=inlines, crosslines=crosslines), quiet=True)
+            self.steps.run(replace(request, around=inputs.layer, inlines=inlines, crosslines=crosslines), quiet=True)
             halves.append(self._sheet(request.out, Extraction(inputs.top, inputs.base, middle=True), True))
         return halves
 

@@ -12,7 +12,6 @@ import numpy as np
 from azifrac import InputError
 from azifrac.arrays import Floats
 from azifrac.moveout.checks import check_horizons
-from azifrac.surfaces import Surface
 from odplugin.contract import Setting
 from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
@@ -30,6 +29,7 @@ from odplugin.maps.report import Wells
 from odplugin.opendtect.survey.binding import read_named_horizon
 from odplugin.opendtect.survey.description import Survey
 from odplugin.reporting import Reporter
+from odplugin.volumes.slab import Around
 from odplugin.volumes.source import Source, first_pass
 from odplugin.wording import quoted, suggestion
 
@@ -124,10 +124,14 @@ class Inputs:
         first_pass(prepared := self.prepared(method, max_angle="80", flatten="no"), self.source, self.reporter)
         return prepared.job.calibration
 
-    def slab(self, upper: Surface, above: float, lower: Surface, below: float) -> tuple[float, float]:
-        """The times from above one horizon to below another, over the survey's bins."""
+    @property
+    def layer(self) -> Around:
+        return Around(tuple(self.horizons.values()), 0.0)
+
+    def times(self, above: float, below: float) -> tuple[float, float]:
+        """From so many ms above the top to so many below the base, over the survey's bins."""
         place = self.source.bins.header_values(np.arange(len(self.source.bins)))
-        first, last = (surface.at(place["inline"], place["crossline"]) for surface in (upper, lower))
+        first, last = (surface.at(place["inline"], place["crossline"]) for surface in (self.top, self.base))
         step = self.source.step
         return float(np.floor(np.nanmin(first) - above - step)), float(np.ceil(np.nanmax(last) + below + step))
 

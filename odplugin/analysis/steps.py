@@ -92,6 +92,8 @@ def _typed(request: Request, survey: Survey | None) -> str:
     words += ["--outputs", ",".join(request.outputs)] if request.outputs else []
     for flag, ends in (("--time", request.time), ("--inlines", request.inlines), ("--crosslines", request.crosslines)):
         words += [flag, f"{ends[0]:g}:{ends[1]:g}"] if ends else []
+    if around := request.around:
+        words += [*(word for text in around.horizons for word in ("--around", text)), "--margin", f"{around.margin:g}"]
     fields = request.reading.fields
     for name, field in fields.items():
         if field != DEFAULT_FIELDS.get(name):

@@ -22,6 +22,7 @@ from odplugin.opendtect.survey.description import Survey
 from odplugin.opendtect.survey.run import run_from_cubes, run_into_survey
 from odplugin.volumes import run as runner
 from odplugin.volumes.computation import UNDEFINED, Request
+from odplugin.volumes.slab import USUAL_MARGIN, Around
 from odplugin.wording import counted
 
 
@@ -39,6 +40,13 @@ def run(
     settings: options.Settings = None,
     outputs: Annotated[str | None, Option(metavar="A,B", help="Only these outputs; by default all.")] = None,
     time: Annotated[str | None, Option(metavar="A:B", help="Only these times in ms, both ends included.")] = None,
+    around: Annotated[
+        list[str] | None, Option(metavar="HORIZON", help="Only a slab around this horizon or, given twice, two.")
+    ] = None,
+    margin: Annotated[
+        float | None,
+        Option(metavar="MS", help=f"Its reach above and below; {USUAL_MARGIN:g} by default."),
+    ] = None,
     inlines: options.Inlines = None,
     crosslines: options.Crosslines = None,
     workers: options.Workers = None,
@@ -54,6 +62,8 @@ def run(
         raise InputError(f"--undefined {undefined:g} does not fit in SEG-Y. Give a smaller number, or nan.")
     if out is None and survey is None:
         raise InputError("Give --out DIR for SEG-Y volumes, or --survey DIR for cubes in an OpendTect survey.")
+    if margin is not None and not around:
+        raise InputError("--margin belongs to a slab. Give its horizon with --around.")
     request = Request(
         attribute,
         stacks,
@@ -66,6 +76,7 @@ def run(
         workers,
         overwrite,
         scheduler,
+        Around(tuple(around), USUAL_MARGIN if margin is None else margin) if around else None,
     )
     reporter = ConsoleReporter()
     if survey and not out:

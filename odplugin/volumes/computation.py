@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from azifrac import InputError, Layout
-from azifrac.arrays import Integers
+from azifrac.arrays import Floats, Integers
 from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
 from odplugin.engine.setting_files import Surroundings
@@ -21,6 +21,7 @@ from odplugin.formats.segy.writer import Sampling, SegyWriter
 from odplugin.formats.stacks import StacksTable, read_stacks_table
 from odplugin.reporting import Reporter
 from odplugin.volumes.journal import Done
+from odplugin.volumes.slab import Around, extent
 from odplugin.volumes.source import Source, first_pass
 
 UNDEFINED = 1e30
@@ -43,6 +44,7 @@ class Request:
     workers: int | None = None
     overwrite: bool = False
     scheduler: str | None = None
+    around: Around | None = None
     plugin: registry.Plugin | None = None  # for a command whose attribute is its own
     table: StacksTable | None = None  # for one that gives the stacks another layout
 
@@ -91,12 +93,17 @@ class Computation:
         source.footprint(reporter)
         self.bins = source.bins.within(request.inlines, request.crosslines)
         self.samples = chosen_samples(source.sampling, request.time)
+        self.slab = request.around.read(around) if request.around else None
+        if self.slab:
+            chosen = source.sampling.part(self.samples)
+            self.samples = extent(*self.slab.samples(self.bins.keys, source.sampling, self.samples))
+            if not self.samples:
+                raise InputError(f"The slab of --around misses the chosen bins and times, which are {chosen}.")
         self.writer = SegyWriter(source.sampling.part(self.samples), len(self.bins), self.bins.reach, source.in_feet)
         calibrate(self.prepared, source, reporter)
-        count = source.sampling.count
-        reach = count if self.prepared.reach is None else self.prepared.reach
-        self.samples_read = range(max(self.samples.start - reach, 0), min(self.samples.stop + reach, count))
-        self.shape = tile_shape(len(layout), count, self.prepared.plan, self.bins.shape, source.slow_to_seek)
+        self.shape = tile_shape(
+            len(layout), source.sampling.count, self.prepared.plan, self.bins.shape, source.slow_to_seek
+        )
 
     @cached_property
     def tiles(self) -> list[Tile]:
@@ -108,11 +115,8 @@ class Computation:
 
     def fill(self, block: int) -> Done:
         """Read, compute and write one block."""
-        tile, rim, read, numbers = self.tiles[block], self.prepared.plan.stepout, self.samples_read, self.numbers(block)
-        raw = self.source.read(tile.keys(rim), read)
-        wanted = range(self.samples.start - read.start, self.samples.stop - read.start)
-        results = self.prepared.compute(raw, *tile.lines(rim), self.source.sampling.part(read).start, wanted)
-        results = results.reshape(len(results), numbers.size, -1)
+        tile, numbers = self.tiles[block], self.numbers(block)
+        results = self._in_slab(tile) if self.slab else self._compute(tile, self.samples)
         if (numbers < 0).any():
             numbers, results = numbers[numbers >= 0], results[:, numbers >= 0]
         headers = self.writer.trace_headers(numbers, self.bins.header_values(numbers))
@@ -124,6 +128,29 @@ class Computation:
                 traces[undefined] = self.request.undefined
             checksum = zlib.crc32(self.writer.write(draft, numbers, headers, traces).data, checksum)
         return Done(block, _sealed(checksum, counts), counts)
+
+    def _compute(self, tile: Tile, samples: range) -> Floats:
+        """``[output, bin, sample]``."""
+        sampling, rim, reach = self.source.sampling, self.prepared.plan.stepout, self.prepared.reach
+        reach = sampling.count if reach is None else reach
+        read = range(max(samples.start - reach, 0), min(samples.stop + reach, sampling.count))
+        raw, wanted = (
+            self.source.read(tile.keys(rim), read),
+            range(samples.start - read.start, samples.stop - read.start),
+        )
+        results = self.prepared.compute(raw, *tile.lines(rim), sampling.part(read).start, wanted)
+        return results.reshape(len(results), -1, len(samples))
+
+    def _in_slab(self, tile: Tile) -> Floats:
+        """The same for all the run's samples, with NaN outside each bin's slab."""
+        assert self.slab is not None
+        first, stop = self.slab.samples(tile.keys().ravel(), self.source.sampling, self.samples)
+        results = np.full((len(self.drafts), first.size, len(self.samples)), np.nan, np.float32)
+        if samples := extent(first, stop):
+            inside = (first[:, None] <= np.array(samples)) & (np.array(samples) < stop[:, None])
+            part = results[..., samples.start - self.samples.start : samples.stop - self.samples.start]
+            np.copyto(part, self._compute(tile, samples), where=inside)
+        return results
 
     def is_intact(self, done: Done) -> bool:
         """Whether the files hold what a block is said to have written."""

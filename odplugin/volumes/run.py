@@ -54,7 +54,8 @@ def run(
     settings = describe_settings(attribute, request.settings, Path())
     named = [found[0] for s in attribute.settings if (found := named_file(s, settings[s.name], Path()))]
     table, names = request.read_table(), [f"{name}.sgy" for name in outputs]
-    request = replace(request, stacks=table.path, outputs=outputs)
+    request = replace(request, stacks=table.path, outputs=outputs, around=request.around and request.around.absolute())
+    named += request.around.files if request.around else []
     if request.scheduler and (open_source or request.workers):
         raise InputError("--scheduler takes SEG-Y stacks, and its own workers. Leave out --survey and --workers.")
 
@@ -119,6 +120,7 @@ def _task(
         "settings": settings,
         "outputs": request.outputs,
         "ranges": {"--time": request.time, "--inlines": request.inlines, "--crosslines": request.crosslines},
+        "slab": request.around and {"--around": request.around.horizons, "--margin": request.around.margin},
         "options": {
             "--undefined": repr(request.undefined),
             "--header": asdict(request.reading)["fields"],
@@ -244,6 +246,7 @@ def _record(
         "sampling": asdict(computation.source.sampling.part(computation.samples)),
         "inlines": [*bins.extent[0], bins.steps[0]],
         "crosslines": [*bins.extent[1], bins.steps[1]],
+        "slab": request.around and asdict(request.around),
         "traces": len(bins),
         "outputs": {
             o.name: {"file": f"{o.name}.sgy", "unit": o.unit, "range": o.range, "axis": o.axis}

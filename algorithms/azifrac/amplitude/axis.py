@@ -98,6 +98,7 @@ def _error(slope: Lanes) -> Lanes:
 
 @kernel
 def _one_pair(terms: Floats, c: Floats, noise: Floats, freedom: Floats, found: Floats) -> None:
+    """The loop of :func:`axis_of_pair`."""
     for at in range(0, noise.size, LANES):
         variances = read(c, 0, 0, at), read(c, 0, 1, at), read(c, 1, 1, at)
         axis, error = axis_of_pair(
@@ -129,6 +130,7 @@ def _form(v: Floats, a: int, b: int, left: Direction, right: Direction) -> Lanes
 
 @inlined
 def _along(c: Floats, pair: int, direction: Direction) -> Lanes:
+    """A pair of terms, seen along a direction."""
     return load(c, 2 * pair) * direction[0] + load(c, 2 * pair + 1) * direction[1]
 
 

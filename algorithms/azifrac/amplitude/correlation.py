@@ -75,6 +75,7 @@ def _shifted_products(residuals: Floats, offsets: Integers, products: Floats) ->
 
 @inlined
 def new_pair_sums(shifts: Shifts, tiles: int) -> PairSums:
+    """For a trace of so many sets of lanes."""
     sums = room(4 * shifts.samples.size * tiles).reshape(4, shifts.samples.size, -1)
     return PairSums(sums[0], sums[1], sums[2], sums[3])
 

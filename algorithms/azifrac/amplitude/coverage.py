@@ -75,6 +75,7 @@ class SpanTables(Generic[Table]):
 
 @kernel
 def _find_spans(data: Floats, rows: Integers, groups: Integers, sizes: Integers, spans: Integers) -> None:
+    """The loop of :func:`live_spans`."""
     live = np.zeros((sizes.size, spans.size), np.int16)
     for i in range(rows.size):
         values, count = data[rows[i]], live[groups[i]]

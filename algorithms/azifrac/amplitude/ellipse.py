@@ -140,6 +140,7 @@ class Ellipse(Ruger):
 
 @kernel
 def _slopes(data: Floats, rows: Integers, sector: Integers, sin2: Floats, fold: Floats, out: Floats) -> None:
+    """The gradient G of A + G sin²θ through each sector's live stacks."""
     for at in range(0, out.shape[1], LANES):
         for k in range(out.shape[0]):
             n = x = xx = y = xy = spread(0.0)
@@ -190,6 +191,7 @@ def _direct_fit(g: Floats, harmonics: Floats, without: int) -> tuple[Lanes, Lane
 
 @kernel
 def _fit_ellipses(gradients: Floats, harmonics: Floats, blur: float, limits: Floats, out: Floats) -> None:
+    """The rows of :meth:`Ellipse._fit`. ``limits[n]`` is the F statistic at which one of n sectors is dropped."""
     sectors = gradients.shape[0]
     g = room(sectors)
     for at in range(0, gradients.shape[1], LANES):

@@ -130,6 +130,7 @@ def _pool(members: _Members, shifts: Shifts, starts: Integers, centres: Floats, 
 
 @inlined
 def _new_column(shifts: Shifts, count: int, tiles: int) -> _Column:
+    """For so many terms, and a trace of so many sets of lanes."""
     bins = shifts.side**2
     each, terms = room(4 * bins * tiles).reshape(4, bins, -1), room(bins * count * tiles).reshape(bins, count, -1)
     matrices = room(2 * count * count * tiles).reshape(2, count, count, -1)
@@ -211,7 +212,7 @@ def _judge(
     place: int,
 ) -> None:
     """The evidence of the pools whose windows start at ``at``. The ``wanted`` lanes go to ``place`` in ``out``."""
-    count, size, weight = problem.count, run_sum(column.size, at, window), run_sum(column.weight, at, window)
+    count, size, weight = problem.terms, run_sum(column.size, at, window), run_sum(column.weight, at, window)
     determined = _pose(column, at, window, size, problem)
     largest, rest = first_component(problem)
     dependent, smoothness = dependence(shifts, column.pairs, at, window, size, correlation)
@@ -238,7 +239,7 @@ def _judge(
 @subroutine
 def _pose(column: _Column, at: int, window: int, size: Lanes, problem: Problem) -> Lanes:
     """Fill in the members' moment and their mean covariance. Returns how many terms are determined."""
-    count, each, determined = problem.count, 1.0 / size, spread(0.0)
+    count, each, determined = problem.terms, 1.0 / size, spread(0.0)
     for a in range(count):
         for b in range(a + 1):
             moment = run_sum(column.moment[a, b], at, window)
@@ -279,4 +280,5 @@ def _stack(
 
 @inlined
 def _put(wanted: Lanes, values: Lanes, row: Floats, at: int) -> None:
+    """Store only the wanted lanes."""
     store(where(wanted, values, read(row, at)), row, at)

@@ -109,6 +109,7 @@ def _precision(covariance: Floats, at: int) -> Symmetric:
 
 @kernel
 def _fit_weaknesses(response: Response, kernels: Floats, out: Floats) -> None:
+    """Generalised least squares of each response against the two ``kernels[factor, weakness]``."""
     y = response.factors
     normal = (kernels[0, 0], kernels[1, 0], kernels[2, 0])
     tangential = (kernels[0, 1], kernels[1, 1], kernels[2, 1])

@@ -1,6 +1,7 @@
 """Takes the six errors of processing (``operators``) out of traces, exactly and not to first order."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def undo(traces: Floats, errors: Floats, starts: Floats | float, sample_step: fl
     A tilt leaves ``frequency`` alone. Far from the top the drifts level off.
     """
     count, errors = traces.shape[-1], np.ascontiguousarray(errors).reshape(-1, errors.shape[-1])
-    padded = np.zeros((len(errors), _quick_length(count + 16)), traces.dtype)
+    padded: Any = np.zeros((len(errors), _quick_length(count + 16)), traces.dtype)
     padded.reshape(*traces.shape[:-1], -1)[..., :count] = traces
     spectra, out = np.fft.rfft(padded), np.empty(traces.shape)
     _filter(spectra, errors, 1000 / (padded.shape[1] * sample_step * frequency))

@@ -135,11 +135,13 @@ def at_most(values: Lanes, limit: Lanes) -> Lanes:
 
 @inlined
 def at_least(values: Lanes, limit: Lanes) -> Lanes:
+    """The larger of the two."""
     return where(values < limit, limit, values)
 
 
 @inlined
 def clip(values: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """As numpy's."""
     return at_most(at_least(values, low), high)
 
 

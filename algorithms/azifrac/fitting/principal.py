@@ -14,7 +14,7 @@ from azifrac.compiler.lanes import Lanes, load, multiply_add, room, spread, sqrt
 class Problem(NamedTuple):
     """Room for one set of lanes. Matrices are ``[row × column]``."""
 
-    count: int
+    terms: int
     moment: Floats  # M, to be filled in
     covariance: Floats  # S, to be filled in. A term of variance 0 is left out
     pattern: Floats  # comes out as M u / √(uᵀ M u): the stack of the members
@@ -26,6 +26,7 @@ class Problem(NamedTuple):
 
 @inlined
 def new_problem(count: int) -> Problem:
+    """For so many terms."""
     size = count * count
     return Problem(count, room(size), room(size), room(count), room(count), room(size), room(size), room(size))
 

@@ -48,6 +48,7 @@ def without_outliers(model: LinearModel, data: Floats, widths: tuple[float, ...]
 def _screen(
     system: System, leverage: Floats, widths: Floats, fitted: int, needed: int, rows: Integers, data: Floats
 ) -> None:
+    """In place: a plain fit, then one with Tukey's biweight for each of ``widths``, and last the cut."""
     stacks, tile = rows.size, sweep.new_tile(system)
     kept, sizes, gain = room(stacks), tile.residuals, 1.0 / np.sqrt(1.0 - leverage)
     for start in range(0, data.shape[1], LANES):

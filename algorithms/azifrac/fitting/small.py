@@ -28,14 +28,17 @@ def adjugate(m: Symmetric) -> tuple[Symmetric, float]:
 
 @inlined
 def _minor(a: float, b: float, c: float, d: float) -> float:
+    """ab − cd."""
     return multiply_add(a, b, -c * d)
 
 
 @inlined
 def times(m: Symmetric, v: Vector) -> Vector:
+    """A matrix times a vector."""
     return dot((m[0], m[1], m[2]), v), dot((m[1], m[3], m[4]), v), dot((m[2], m[4], m[5]), v)
 
 
 @inlined
 def dot(a: Vector, b: Vector) -> float:
+    """Of two vectors."""
     return multiply_add(a[2], b[2], multiply_add(a[1], b[1], a[0] * b[0]))

@@ -76,6 +76,7 @@ def entry(a: int, b: int) -> int:
 
 @inlined
 def new_tile(system: System) -> Tile:
+    """Its matrix is stale, so that the first solution inverts it."""
     stacks, terms = system.design.shape
     return Tile(
         room(stacks + _BLOCK),

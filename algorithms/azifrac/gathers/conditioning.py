@@ -45,6 +45,7 @@ def _correct(
     table: Floats,
     out: Floats,
 ) -> None:
+    """NMO: each trace at T = √(t² + x²/V²), missing where T/t passes ``limit``. ``slowness`` is 1/V²."""
     step, arrival = times[1] - times[0], np.empty(times.size)
     for k in range(traces.shape[0]):
         own, trace = slowness[which[k]], traces[k]
@@ -85,6 +86,7 @@ def _trim(
     table: Floats,
     out: Floats,
 ) -> None:
+    """Move each trace by the peak of its correlation with its pilot, blended between windows that overlap by half."""
     samples, lags = traces.shape[1], int(np.ceil(largest)) + 1
     taper = np.cos(np.pi / 2 * np.arange(-half, half + 1) / half) ** 2
     match, moment, mass = np.empty(2 * lags + 1), np.empty(samples), np.empty(samples)

@@ -117,6 +117,7 @@ class Migration:
 
 @kernel
 def _spread(copies: Floats, last: int, traces: Traces, image: Image, aperture: float, constants: Floats) -> int:
+    """Add each trace to every bin of the image within its aperture. Returns how many samples were summed."""
     samples, bands = image.depth.shape[1], image.sums.shape[2]
     work = np.empty((5, samples), np.float32)
     total = 0
@@ -204,6 +205,7 @@ def _geometry(
 
 @kernel
 def _gather(flat: Floats, length: int, work: Floats, bands: int, first: int, sums: Floats) -> int:
+    """Read a trace where :func:`_geometry` says, and share each value between two bands of angle. Returns how many."""
     count, top = 0, np.float32(bands - 1)
     for j in range(sums.shape[1] - first):
         weight, low = work[1, j], work[3, j]

@@ -100,6 +100,7 @@ def _accumulate(
 
 @kernel
 def _centre(sums: Floats, normal: Floats, nominal: Floats, widest: float, out: Floats) -> None:
+    """Each cell's mean, moved to its ``nominal`` angle and azimuth along slopes that are fitted to all the cells."""
     slopes = np.zeros(_TERMS)
     for j in range(normal.shape[0]):
         m = normal[j]

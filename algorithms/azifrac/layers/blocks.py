@@ -74,6 +74,7 @@ def _stand_alone(where: Integers, spikes: Floats, echo: Floats) -> Booleans:
 
 @kernel
 def _pursue(rest: Floats, threshold: Floats, pulses: Floats, readers: Floats) -> tuple[Integers, Floats, Integers]:
+    """Matching pursuit of pulses in ``rest[sample, channel]``. Returns their samples, sizes and sub-sample shifts."""
     samples, apart = rest.shape[0], pulses.shape[1] // 4
     spikes, held, power = np.zeros_like(rest), np.zeros(samples, np.bool_), np.empty(samples)
     shift, trial = np.zeros(samples, np.int64), np.empty((1, rest.shape[1]))
@@ -109,6 +110,7 @@ def _pursue(rest: Floats, threshold: Floats, pulses: Floats, readers: Floats) ->
 
 @kernel
 def _read(values: Floats, centre: int, taps: Floats, out: Floats) -> None:
+    """Every channel between samples, by some ``taps`` about ``centre``."""
     out.fill(0.0)
     for j in range(max(centre - _REACH, 0), min(centre + _REACH + 1, values.shape[0])):
         for channel in range(out.size):
@@ -125,6 +127,7 @@ def shifted_spikes(sizes: Floats, shifts: Floats) -> Floats:
 
 @kernel
 def _power(values: Floats, j: int) -> float:
+    """At one sample, summed over the channels."""
     total = 0.0
     for channel in range(values.shape[1]):
         total += values[j, channel] ** 2
@@ -133,6 +136,7 @@ def _power(values: Floats, j: int) -> float:
 
 @kernel
 def _add_pulse(values: Floats, centre: int, pulse: Floats, size: Floats, sign: float) -> None:
+    """To every channel, in its own ``size``."""
     half = pulse.size // 2
     for j in range(max(centre - half, 0), min(centre + half + 1, values.shape[0])):
         for channel in range(size.size):

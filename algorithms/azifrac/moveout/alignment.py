@@ -101,6 +101,7 @@ def cut_window(piece: Floats, position: float, scope: Scope, out: Floats, slope:
 
 @inlined
 def inner(taper: Floats, first: Floats, second: Floats) -> float:
+    """The tapered dot product of two windows."""
     products = spread(0.0)
     for part in range(taper.shape[0]):
         products = multiply_add(load(taper, part) * load(first, part), load(second, part), products)
@@ -109,6 +110,7 @@ def inner(taper: Floats, first: Floats, second: Floats) -> float:
 
 @inlined
 def add_up(windows: Floats, members: Integers, gain: Floats | None, out: Floats) -> None:
+    """Stack some windows, each times its gain if there are gains."""
     for part in range(out.shape[0]):
         stacked = spread(0.0)
         for k in members:
@@ -193,18 +195,7 @@ def align(
         for k in members:
             cut_window(pieces[k], origin + shift[k], scope, windows[k], slopes[k])
         if turn == 0:
-            add_up(windows, members, None, pilot)
-            strongest, most = members[0], 0.0
-            for k in members:
-                power = inner(taper, windows[k], windows[k])
-                energy += power
-                if power > most:
-                    strongest, most = k, power
-            shared = inner(taper, pilot, pilot) / count
-            # Near a reversal of polarity the plain stack cancels, and the strongest member leads instead.
-            leader = pilot if shared > 0.3 * energy else windows[strongest]
-            for k in members:
-                gain[k] = inner(taper, windows[k], leader)
+            energy = _first_gains(taper, bench, members)
         size = 0.0
         for k in members:
             size += gain[k] ** 2
@@ -217,21 +208,46 @@ def align(
         for at, k in enumerate(members):
             compare(taper, windows[k], slopes[k], gain[k], bench.pilot, sums, at)
         lateness(sums, count)
-        largest, drift, information = 0.0, 0.0, 0.0
-        for at, k in enumerate(members):
-            late, factor, steepness = sums[0, at], sums[1, at], sums[2, at]
-            step = late * (1.0 - gain[k] ** 2)
-            weight[k], gain[k] = factor * factor * steepness, factor * (1.0 - gain[k] ** 2)
-            shift[k] += step
-            drift, information = drift + weight[k] * step, information + weight[k]
-            largest += weight[k] * step * step
+        moved, information = _step(bench, members, limit, shift, weight)
         if not information > 0.0:
             break
-        for k in members:
-            shift[k] = min(max(shift[k] - drift / information, -limit), limit)
         unexplained = max(energy - inner(taper, pilot, pilot), 0.0) / information
-        if largest / information < 1e-4 + 2e-3 * unexplained or turn == 5:
+        if moved < 1e-4 + 2e-3 * unexplained or turn == 5:
             return energy, 1.5 * unexplained + 1e-3
     for k in members:
         weight[k] = 0.0
     return 0.0, np.inf
+
+
+@inlined
+def _first_gains(taper: Floats, bench: Bench, members: Integers) -> float:
+    """Give each window its likeness to the plain stack as its gain. Returns their energy."""
+    windows, pilot = bench.windows, bench.pilot[0]
+    add_up(windows, members, None, pilot)
+    energy, strongest, most = 0.0, members[0], 0.0
+    for k in members:
+        power = inner(taper, windows[k], windows[k])
+        energy += power
+        if power > most:
+            strongest, most = k, power
+    # Near a reversal of polarity the plain stack cancels, and the strongest member leads instead.
+    leader = pilot if inner(taper, pilot, pilot) / members.size > 0.3 * energy else windows[strongest]
+    for k in members:
+        bench.gain[k] = inner(taper, windows[k], leader)
+    return energy
+
+
+@inlined
+def _step(bench: Bench, members: Integers, limit: int, shift: Floats, weight: Floats) -> tuple[float, float]:
+    """Move the stacks by their :func:`lateness`, but not their mean. Returns the mean square step and the weight."""
+    squares, drift, information = 0.0, 0.0, 0.0
+    for at, k in enumerate(members):
+        late, factor, steepness = bench.sums[0, at], bench.sums[1, at], bench.sums[2, at]
+        others = 1.0 - bench.gain[k] ** 2
+        step, weight[k], bench.gain[k] = late * others, factor * factor * steepness, factor * others
+        shift[k] += step
+        drift, information = drift + weight[k] * step, information + weight[k]
+        squares += weight[k] * step * step
+    for k in members:
+        shift[k] = min(max(shift[k] - drift / information, -limit), limit) if information > 0.0 else shift[k]
+    return squares / information, information

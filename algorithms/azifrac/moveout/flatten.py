@@ -111,6 +111,7 @@ def _move(
     table: Floats,
     out: Floats,
 ) -> None:
+    """Move each trace by the windows' ``moves``, blended by ``strength``. Where lost windows rule, it is missing."""
     samples = data.shape[2]
     bell = np.cos(np.pi / 2 * np.arange(1 - reach, reach) / reach) ** 2
     mass, shift, doubt = np.empty(samples + 2 * reach), np.empty(samples + 2 * reach), np.empty(samples + 2 * reach)
@@ -137,5 +138,6 @@ def _move(
 
 @kernel
 def _add(factor: float, bell: Floats, target: Floats) -> None:
+    """A scaled bell, from the start of ``target``."""
     for j in range(bell.size):
         target[j] += factor * bell[j]

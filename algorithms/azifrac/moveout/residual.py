@@ -16,7 +16,7 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiler.kernels import inlined, kernel, subroutine
-from azifrac.compiler.lanes import LANES, Lanes, at_least, at_most, load, room, spread, sqrt, store, where
+from azifrac.compiler.lanes import LANES, Lanes, at_least, clip, load, room, spread, sqrt, store, where
 from azifrac.fitting.statistics import paired_significance
 from azifrac.fitting.sweep import entry, invert
 from azifrac.moveout.shifts import ShiftEstimator
@@ -116,20 +116,7 @@ def _fit(measured: Floats, harmonics: Floats, edges: Integers) -> tuple[Floats, 
         widest = _design(given, harmonics, rows)
         spare = _normal_equations(given, edges, rows, centred, products)
 
-        least, fewest = _with_ridge(products, spare, spread(1e-6), work)
-        quartic = spread(0.0)
-        for a in range(2, 6):
-            quartic += 0.25 * load(work.terms, a) * load(work.terms, a)
-        noise, freedom = _with_ridge(products, spare, spread(1e6), work)
-        explained = (noise * freedom - least * fewest) / at_least(freedom - fewest, 1.0)
-        chance = _CLEAR_QUARTIC * least * (1.0 + 8.0 / at_least(fewest, 0.5))
-        shown = expected = quartic * (1.0 - chance / at_least(explained, chance))
-        for _ in range(2):
-            cos, sin = load(work.terms, 0), load(work.terms, 1)
-            expected = QUARTIC_SHARE**2 / 2 * (cos * cos + sin * sin) + shown
-            ridge = at_most(at_least(noise / (expected + 1e-300), 1e-6), 1e6)
-            noise, freedom = _with_ridge(products, spare, ridge, work)
-
+        noise, freedom, expected = _with_quartic_prior(products, spare, work)
         cc, cs, ss = load(products, entry(0, 0)), load(products, entry(0, 1)), load(products, entry(1, 1))
         undetermined = where((cc * ss - cs * cs > 1e-4 * (cc + ss)) & (freedom >= 0.9), 0.0, np.nan)
         noise += undetermined
@@ -145,18 +132,44 @@ def _fit(measured: Floats, harmonics: Floats, edges: Integers) -> tuple[Floats, 
         store(freedom, found, _FREEDOM, at)
         store(sqrt(noise), found, _MISFIT, at)
         store(widest, found, _WIDEST, at)
-        largest = spread(0.0)
-        for k in range(stacks):
-            residual, fitted = load(centred, 7 * k + 6), undetermined
-            for a in range(6):
-                residual -= load(work.terms, a) * load(centred, 7 * k + a)
-                fitted += load(work.terms, a) * load(rows, 7 * k + a)
-            residual = where(load(given, 1, k) > 0.0, residual, 0.0)
-            largest = at_least(largest, abs(residual))
-            store(residual, by_stack, 0, k, at)
-            store(fitted, by_stack, 1, k, at)
-        store(largest, worst, at)
+        store(_by_stack(given, rows, centred, work.terms, undetermined, by_stack, at), worst, at)
     return found, by_stack, worst
+
+
+@inlined
+def _with_quartic_prior(products: Floats, spare: Lanes, work: _Work) -> tuple[Lanes, Lanes, Lanes]:
+    """Solve with Q free and with none, and then under its prior. Returns the noise, its freedom and Q's variance."""
+    least, fewest = _with_ridge(products, spare, spread(1e-6), work)
+    quartic = spread(0.0)
+    for a in range(2, 6):
+        quartic += 0.25 * load(work.terms, a) * load(work.terms, a)
+    noise, freedom = _with_ridge(products, spare, spread(1e6), work)
+    explained = (noise * freedom - least * fewest) / at_least(freedom - fewest, 1.0)
+    chance = _CLEAR_QUARTIC * least * (1.0 + 8.0 / at_least(fewest, 0.5))
+    shown = expected = quartic * (1.0 - chance / at_least(explained, chance))
+    for _ in range(2):
+        cos, sin = load(work.terms, 0), load(work.terms, 1)
+        expected = QUARTIC_SHARE**2 / 2 * (cos * cos + sin * sin) + shown
+        noise, freedom = _with_ridge(products, spare, clip(noise / (expected + 1e-300), 1e-6, 1e6), work)
+    return noise, freedom, expected
+
+
+@inlined
+def _by_stack(
+    given: Floats, rows: Floats, centred: Floats, terms: Floats, undetermined: Lanes, out: Floats, at: int
+) -> Lanes:
+    """Store each stack's residual and its fitted value. Returns the largest residual."""
+    largest = spread(0.0)
+    for k in range(given.shape[1]):
+        residual, fitted = load(centred, 7 * k + 6), undetermined
+        for a in range(6):
+            residual -= load(terms, a) * load(centred, 7 * k + a)
+            fitted += load(terms, a) * load(rows, 7 * k + a)
+        residual = where(load(given, 1, k) > 0.0, residual, 0.0)
+        largest = at_least(largest, abs(residual))
+        store(residual, out, 0, k, at)
+        store(fitted, out, 1, k, at)
+    return largest
 
 
 @inlined

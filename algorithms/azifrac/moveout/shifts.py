@@ -14,6 +14,7 @@ import numpy as np
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import inlined, kernel, subroutine
 from azifrac.compiler.lanes import load, store
+from azifrac.fitting.two import Two, observe, prior_of_two, solve_two, variance_of_two
 from azifrac.interpolation import PHASES
 from azifrac.layout import Layout, rings_of
 from azifrac.moveout.alignment import (
@@ -71,6 +72,14 @@ class _Place(NamedTuple):
     origin: float  # from the start of a piece to that of the window
 
 
+class _Found(NamedTuple):
+    """The first three of :class:`Shifts` in one window."""
+
+    shift: Floats
+    level: Floats
+    weight: Floats
+
+
 class ShiftEstimator:
     """Prepared for some rows of a layout. ``layout`` and ``ring`` describe its stacks in the order of its results."""
 
@@ -116,13 +125,14 @@ class ShiftEstimator:
 def _measure(
     data: Floats, centres: Floats, rings: Rings, scope: Scope, reach: int, expected: float, out: Shifts
 ) -> None:
+    """The loop of :meth:`ShiftEstimator.measure`, in samples. Rings that do not stack coherently get no weight."""
     bench = make_bench(scope, rings.rows.size, reach)
     judged = np.empty(rings.edges.size - 1)
     for b in range(centres.shape[0]):
         for w in range(centres.shape[1]):
             if not 0.0 <= centres[b, w] <= data.shape[2] - 1:
                 continue
-            found = (out.shift[b, w], out.level[b, w], out.weight[b, w])
+            found = _Found(out.shift[b, w], out.level[b, w], out.weight[b, w])
             place = _Place(b, int(centres[b, w]), reach, reach + centres[b, w] % 1.0 + 0.5 - scope.half)
             origin = place.origin
             ellipse = _follow(data, place, rings, scope, bench, expected, (np.nan, np.nan), found)
@@ -136,7 +146,7 @@ def _measure(
             out.centre[b, w], out.coherence[b, w] = centre, coherence
             for ring in range(judged.size):
                 if not (coherence > COHERENT and judged[ring] > COHERENT / 2):
-                    found[2][rings.edges[ring] : rings.edges[ring + 1]].fill(0.0)
+                    found.weight[rings.edges[ring] : rings.edges[ring + 1]].fill(0.0)
 
 
 @subroutine
@@ -148,86 +158,109 @@ def _follow(
     bench: Bench,
     expected: float,
     start: tuple[float, float],
-    found: tuple[Floats, Floats, Floats],
+    found: _Found,
 ) -> tuple[float, float]:
     """Measure the rings from near to far, each from the ellipse ``start`` or, if that is NaN, from the rings before.
 
-    Fills in the shifts, levels and weights, and returns the ellipse through them.
+    The moveout is x (a cos 2φ + b sin 2φ) + c x + d x³, x being the first lever. The cube is there since it steepens
+    fast towards a critical angle. Fills in the shifts, levels and weights, and returns a and b.
     """
-    (shift, level, weight), lever, limit = found, rings.lever, scope.limit
-    origin, live, previous = place.origin, bench.members, bench.previous
-    weight.fill(0.0)
-    level.fill(0.0)
-    # Normal equations of the moveout so far: its ellipse against levers 1 and 2, and its mean against lever 0
-    # and the cube of that, since it steepens fast towards a critical angle.
-    prior = 1.0 / expected**2
-    n11, n12, n22, r1, r2 = prior, 0.0, prior, 0.0, 0.0
-    m11, m13, m33, q1, q3 = prior, 0.0, prior / 4, 0.0, 0.0
-    cos, sin, behind, seen = 0.0, 0.0, 0.0, 0.0
+    found.weight.fill(0.0)
+    found.level.fill(0.0)
+    ellipse, trend = prior_of_two(expected, expected), prior_of_two(expected, 2 * expected)
+    guided, behind, strongest = not np.isnan(start[0]), 0.0, 0.0
     for ring in range(rings.edges.size - 1):
-        reach, count = lever[0, rings.edges[ring]], 0
-        doubt = reach * np.sqrt((n11 + n22) / (n11 * n22 - n12 * n12))
-        if not np.isnan(start[0]):
-            cos, sin, doubt = start[0], start[1], 0.0
-        trend = (reach * (m33 * q1 - m13 * q3) + reach**3 * (m11 * q3 - m13 * q1)) / (m11 * m33 - m13 * m13)
-        for k in range(rings.edges[ring], rings.edges[ring + 1]):
-            shift[k] = min(max(trend + cos * lever[1, k] + sin * lever[2, k], -limit), limit)
-            trace, middle = data[rings.rows[k], place.bin], place.sample + int(np.rint(shift[k]))
-            if cut_piece(trace, place.sample - place.reach, middle, scope.half // 2, bench.pieces[k]):
-                live[count] = k
-                count += 1
-        if count < 2:
+        x, (c, d) = rings.lever[0, rings.edges[ring]], solve_two(trend)
+        middle, doubt = c * x + d * x**3, 0.0 if guided else x * np.sqrt(variance_of_two(ellipse))
+        guess = start if guided else solve_two(ellipse)
+        members = bench.members[: _cut_ring(data, place, rings, ring, scope, bench, middle, guess, found)]
+        if members.size < 2:
             continue
-        members = live[:count]
         if doubt > expected / 4:
-            search(scope, bench, members, origin, doubt, shift)
-        energy, variance = align(scope, bench, members, origin, shift, weight)
-        if seen > 0.0 and (abs(trend) > limit or _at_limit(shift, members, limit)):
-            weight[rings.edges[ring] :].fill(0.0)
-            level[rings.edges[ring] :].fill(np.nan)
+            search(scope, bench, members, place.origin, doubt, found.shift)
+        energy, variance = align(scope, bench, members, place.origin, found.shift, found.weight)
+        if strongest > 0.0 and (abs(middle) > scope.limit or _at_limit(found.shift, members, scope.limit)):
+            found.weight[rings.edges[ring] :].fill(0.0)
+            found.level[rings.edges[ring] :].fill(np.nan)
             break
-        if not variance < np.inf:
-            continue
+        if variance < np.inf:
+            ellipse, cut = _with_ring(ellipse, rings, members, variance, found)
+            # The ring's own level: where its pilot was cut, and how late that is against the last strong one.
+            late = behind + _after_previous(scope, bench) if strongest > 0.0 else -cut
+            if strongest > 0.0:
+                trend = observe(trend, 1.0 / (variance + (_LEVEL_DOUBT * expected) ** 2), x, x**3, cut + late)
+            if energy > 0.1 * strongest:
+                behind, strongest = late, energy
+                _keep_pilot(bench)
+            for k in members:
+                found.shift[k], found.level[k] = found.shift[k] - cut, cut + late
+    return solve_two(ellipse)
 
-        mean, mean1, mean2, mass = 0.0, 0.0, 0.0, 0.0
-        for k in members:
-            weight[k] *= rings.fold[k]
-            mass, mean = mass + weight[k], mean + weight[k] * shift[k]
-            mean1, mean2 = mean1 + weight[k] * lever[1, k], mean2 + weight[k] * lever[2, k]
-        mean, mean1, mean2 = mean / mass, mean1 / mass, mean2 / mass
-        for k in members:
-            trust, c, s = count * weight[k] / mass / variance, lever[1, k] - mean1, lever[2, k] - mean2
-            n11, n12, n22 = n11 + trust * c * c, n12 + trust * c * s, n22 + trust * s * s
-            r1, r2 = r1 + trust * c * (shift[k] - mean), r2 + trust * s * (shift[k] - mean)
-        determinant = n11 * n22 - n12 * n12
-        cos, sin = (n22 * r1 - n12 * r2) / determinant, (n11 * r2 - n12 * r1) / determinant
 
-        # The ring's own level: where its pilot was cut, and how late that is against the last strong one.
-        cut = mean - cos * mean1 - sin * mean2
-        late = -cut
-        if seen > 0.0:
-            compare(scope.taper, bench.pilot[0], bench.pilot[1], 0.0, previous, bench.sums, 0)
-            lateness(bench.sums, 1)
-            late = behind + bench.sums[0, 0]
-            trust = 1.0 / (variance + (_LEVEL_DOUBT * expected) ** 2)
-            m11, m13, m33 = m11 + trust * reach**2, m13 + trust * reach**4, m33 + trust * reach**6
-            q1, q3 = q1 + trust * reach * (cut + late), q3 + trust * reach**3 * (cut + late)
-        if energy > 0.1 * seen:
-            behind, seen = late, energy
-            for part in range(previous.shape[1]):
-                store(load(bench.pilot, 0, part), previous, 0, part)
-                store(load(bench.pilot, 1, part), previous, 1, part)
-        for k in members:
-            shift[k], level[k] = shift[k] - cut, cut + late
-    return cos, sin
+@subroutine
+def _cut_ring(
+    data: Floats,
+    place: _Place,
+    rings: Rings,
+    ring: int,
+    scope: Scope,
+    bench: Bench,
+    middle: float,
+    ellipse: tuple[float, float],
+    found: _Found,
+) -> int:
+    """Start a ring's shifts on an ellipse about ``middle``, and put its live stacks on the bench. Returns how many."""
+    count = 0
+    for k in range(rings.edges[ring], rings.edges[ring + 1]):
+        shift = middle + ellipse[0] * rings.lever[1, k] + ellipse[1] * rings.lever[2, k]
+        found.shift[k] = min(max(shift, -scope.limit), scope.limit)
+        trace, centre = data[rings.rows[k], place.bin], place.sample + int(np.rint(found.shift[k]))
+        if cut_piece(trace, place.sample - place.reach, centre, scope.half // 2, bench.pieces[k]):
+            bench.members[count] = k
+            count += 1
+    return count
+
+
+@inlined
+def _with_ring(ellipse: Two, rings: Rings, members: Integers, variance: float, found: _Found) -> tuple[Two, float]:
+    """The ellipse once it has seen a ring's shifts about their mean, and that mean less the ellipse's part in it."""
+    shift, weight, lever = found.shift, found.weight, rings.lever
+    mass, mean, mean_cos, mean_sin = 0.0, 0.0, 0.0, 0.0
+    for k in members:
+        weight[k] *= rings.fold[k]
+        mass, mean = mass + weight[k], mean + weight[k] * shift[k]
+        mean_cos, mean_sin = mean_cos + weight[k] * lever[1, k], mean_sin + weight[k] * lever[2, k]
+    mean, mean_cos, mean_sin = mean / mass, mean_cos / mass, mean_sin / mass
+    for k in members:
+        trust = members.size * weight[k] / mass / variance
+        ellipse = observe(ellipse, trust, lever[1, k] - mean_cos, lever[2, k] - mean_sin, shift[k] - mean)
+    cos, sin = solve_two(ellipse)
+    return ellipse, mean - cos * mean_cos - sin * mean_sin
+
+
+@inlined
+def _after_previous(scope: Scope, bench: Bench) -> float:
+    """How late the pilot on the bench is against the one that was kept."""
+    compare(scope.taper, bench.pilot[0], bench.pilot[1], 0.0, bench.previous, bench.sums, 0)
+    lateness(bench.sums, 1)
+    return bench.sums[0, 0]
+
+
+@inlined
+def _keep_pilot(bench: Bench) -> None:
+    """For the next rings to be compared with."""
+    for part in range(bench.previous.shape[1]):
+        store(load(bench.pilot, 0, part), bench.previous, 0, part)
+        store(load(bench.pilot, 1, part), bench.previous, 1, part)
 
 
 @inlined
 def _at_limit(shift: Floats, members: Integers, limit: int) -> bool:
+    """Whether a ring has run into the largest shift. A stray stack is left to the fit."""
     stopped = 0
     for k in members:
         stopped += abs(shift[k]) >= limit
-    return stopped > members.size // 12  # a stray stack is left to the fit
+    return stopped > members.size // 12
 
 
 @subroutine
@@ -237,7 +270,7 @@ def _coherence(
     bench: Bench,
     origin: float,
     ellipse: tuple[float, float],
-    found: tuple[Floats, Floats, Floats],
+    found: _Found,
     judged: Floats,
 ) -> tuple[float, float]:
     """The share of the energy, beyond chance, that stacks along an ellipse, and the centre of that energy.

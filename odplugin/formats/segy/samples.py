@@ -51,6 +51,7 @@ def decode(raw: Integers, code: int, order: str, samples: slice, out: Floats) ->
 
 @kernel
 def _from_ibm(words: Integers, out: Floats) -> None:
+    """A 24-bit fraction, times the sign and the power of 16 in the first byte."""
     for i in range(words.shape[0]):
         for j in range(words.shape[1]):
             out[i, j] = np.int32(words[i, j] & 0xFFFFFF) * _IBM_SCALES[np.uint8(words[i, j] >> 24)]
