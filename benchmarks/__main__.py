@@ -12,6 +12,7 @@ PARTS = (
     "layer_accuracy",
     "gather_cases",
     "speed",
+    "pipe_speed",
     "gather_speed",
     "map_speed",
 )

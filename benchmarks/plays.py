@@ -26,7 +26,6 @@ MODERATE, NONE = Spoilers(), Spoilers().scaled(0)
 FIRST_SEED = 500
 CLEAN = replace(NONE, noise=0.02)
 
-_TIMES = (1500, 2300)
 _MODEL = """
 [survey]
 inlines = [1, {side}]
@@ -35,9 +34,9 @@ time = {times}
 sample_step = 4
 
 [stacks]
-sectors = 6
-angles = [8, 15, 22, 29, 36]
-azimuth_width = 30
+sectors = {sectors}
+angles = {angles}
+azimuth_width = {width}
 
 [seismic]
 seed = {seed}
@@ -67,14 +66,15 @@ class Play:
     depths: tuple[float, float] = (0.0, 0.0)
     cracks: str = "[[0, 0, 0.03, 0.06, 0.085], [0, 0, 0.05, 0.085, 0.07]]"
 
-    def model_text(self, seed, side, times=_TIMES):
+    def model_text(self, seed, side, times=(1500, 2300), sectors=6, angles=(8, 15, 22, 29, 36)):
         beds, reservoir = "", f"thickness = {self.metres}\ncontrast = {self.contrast}\nvp_vs = {self.vp_vs}"
         if self.log:
             beds, reservoir = f"log = '{WELLS / self.log}'", f"depths = {list(self.depths)}"
         strike = 47 * seed % 180
         turns = {"strike": strike, "strike_middle": strike + 35, "strike_end": strike + 70}
         rock = {"reservoir": reservoir, "fluid": self.fluid, "cracks": self.cracks}
-        return _MODEL.format(side=side, seed=seed, times=list(times), beds=beds, **rock, **turns)
+        stacks = {"times": list(times), "sectors": sectors, "angles": list(angles), "width": 180 / sectors}
+        return _MODEL.format(side=side, seed=seed, **stacks, beds=beds, **rock, **turns)
 
 
 PLAYS = (
@@ -119,10 +119,10 @@ def score(maps, crack_density, strike):
 class Survey:
     """One draw of a play: its earth, its truth, and its stacks with any spoilers."""
 
-    def __init__(self, play, seed, side=28, times=_TIMES):
+    def __init__(self, play, seed, side=28, **stacks):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "model.toml"
-            path.write_text(play.model_text(seed, side, times), encoding="utf-8")
+            path.write_text(play.model_text(seed, side, **stacks), encoding="utf-8")
             self.model = read_model(path)
         self.play, self.layout, self.sampling = play, self.model.layout, self.model.sampling
         _, layer, floor = self.model.layers

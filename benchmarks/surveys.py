@@ -47,9 +47,20 @@ def write_stacks(folder, layout, data, sampling, shape):
     return [folder / name for name in names]
 
 
-def field_like():
-    """The test bed's wet shale with every spoiler, 346 samples long."""
-    return Survey(PLAYS[0], FIRST_SEED, times=(1220, 2600))
+def field_like(**shape):
+    """The test bed's wet shale, with every spoiler."""
+    return Survey(PLAYS[0], FIRST_SEED, **shape)
+
+
+def recommended(attribute, survey, folder):
+    """The options that the guide gives, for a survey that was written to ``folder``."""
+    layer, settings = {"top": folder / "top.dat", "base": folder / "base.dat"}, {"stepout": 1}
+    if attribute == "delta":
+        settings |= layer | {"velocity": round(survey.rocks.cap.vp)}
+    else:
+        own = {"waveform": layer, "layer_inversion": {"wavelet": "ricker:30"}}
+        settings |= survey.known | own.get(attribute, {"window": 20})
+    return [f"--set={name}={value}" for name, value in settings.items()]
 
 
 def write_field_like(folder, survey, shape):

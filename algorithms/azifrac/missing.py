@@ -12,22 +12,22 @@ CONTEXT = 2
 UNDEFINED_FROM = 0.99999e30
 
 
-def mark_missing(traces: Floats, keep: slice = slice(None), overwrite: bool = False) -> Floats:
-    """A float32 copy of ``traces[..., keep]`` with NaN at every missing sample. With ``overwrite`` it may be no copy.
+def mark_missing(traces: Floats, keep: range | None = None, overwrite: bool = False) -> Floats:
+    """A float32 copy of some samples of the traces, with NaN where missing. With ``overwrite`` it may be no copy.
 
-    Missing are NaN, infinity, magnitudes of 1e30 or more, and runs of three or more exact zeros.
-    OpendTect sends undefined samples, and those past the ends of a trace, as zeros. So that every
-    front end sees the same runs, those count towards a run here too.
+    Missing are NaN, infinity, magnitudes of 1e30 or more, runs of three or more exact zeros, and samples that ``keep``
+    asks for past the ends. OpendTect sends undefined samples, and those past the ends of a trace, as zeros. So that
+    every front end sees the same runs, those count towards a run here too.
     """
     if traces.dtype != np.float32:
         with np.errstate(over="ignore"):
             traces = traces.astype(np.float32)
-    source = np.ascontiguousarray(traces)
-    first, stop, _ = keep.indices(source.shape[-1])
-    copy = not overwrite or stop - first < source.shape[-1]
-    marked = np.empty((*source.shape[:-1], stop - first), np.float32) if copy else source
+    source, whole = np.ascontiguousarray(traces), range(traces.shape[-1])
+    keep = whole if keep is None else keep
+    copy = not overwrite or keep != whole
+    marked = np.empty((*source.shape[:-1], len(keep)), np.float32) if copy else source
     if marked.size:
-        _mark(source.reshape(-1, source.shape[-1]), first, marked.reshape(-1, stop - first), copy)
+        _mark(source.reshape(-1, source.shape[-1]), keep.start, marked.reshape(-1, len(keep)), copy)
     return marked
 
 
@@ -42,21 +42,24 @@ def mark_undefined(results: Floats) -> None:
 @kernel
 def _mark(source: Floats, first: int, marked: Floats, copy: bool) -> None:
     """The loop of :func:`mark_missing`. Without ``copy``, ``marked`` is the source itself."""
-    count = source.shape[1]
-    limit = np.float32(UNDEFINED_FROM)
+    count, limit = source.shape[1], np.float32(UNDEFINED_FROM)
+    low, high = min(max(first, 0), count), max(min(first + marked.shape[1], count), 0)
     blank = np.ones(count + 2 * CONTEXT, np.bool_)
     for trace in range(source.shape[0]):
-        values, out, suspect = source[trace, first:], marked[trace], False
-        for j in range(out.size if copy else 0):
+        marked[trace, : max(low - first, 0)] = np.nan
+        marked[trace, max(high - first, 0) :] = np.nan
+        values, out, suspect = source[trace, low:high], marked[trace, max(low - first, 0) :], False
+        for j in range(values.size if copy else 0):
             out[j] = values[j]
-        for j in range(out.size):
-            suspect |= (out[j] == 0) | (not abs(out[j]) < limit)
+        for j in range(values.size):
+            suspect |= (values[j] == 0) | (not abs(values[j]) < limit)
         if not suspect:
             continue
-        values, near = source[trace], blank[first:]
-        for j in range(count):
-            blank[j + CONTEXT] = (values[j] == 0) | (not abs(values[j]) < limit)
-        for j in range(out.size):
+        around = source[trace, max(low - CONTEXT, 0) : high + CONTEXT]
+        flags, near = blank[max(low, CONTEXT) :], blank[low:]
+        for j in range(around.size):
+            flags[j] = (around[j] == 0) | (not abs(around[j]) < limit)
+        for j in range(values.size):
             before, after = near[j + 1], near[j + 3]
             in_run = near[j + 2] & ((near[j] & before) | (before & after) | (after & near[j + 4]))
             out[j] = np.float32(np.nan) if in_run | (not abs(out[j]) < limit) else out[j]

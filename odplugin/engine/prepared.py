@@ -121,7 +121,7 @@ class Prepared:
         at ``start``; its missing samples may be overwritten with NaN. The result is float32
         ``[output, inline, crossline, sample]`` without the stepout, NaN where undefined.
         """
-        margin, rim = self.plan.margin, self.plan.stepout
+        margin, rim, raw = self.plan.margin, self.plan.stepout, np.ascontiguousarray(raw)
         bins = (raw.shape[1] - 2 * rim, raw.shape[2] - 2 * rim)
         out = np.empty((len(self.job.outputs), *bins, len(wanted)), np.float32)
         length = len(wanted)
@@ -132,7 +132,7 @@ class Prepared:
             stop = min(first + length, wanted.stop)
             low, high = (0, raw.shape[3]) if margin is None else (first - margin, stop + margin)
             core = (slice(rim, rim + bins[0]), slice(rim, rim + bins[1]), slice(first - low, stop - low))
-            data = _marked(raw, low, high, overwrite=length >= len(wanted))
+            data = mark_missing(raw, range(low, high), overwrite=length >= len(wanted))
             block = Block(data, core, inlines, crosslines, start + low * self.job.sample_step)
             results = self.plugin.hooks.azifrac_compute(job=self.job, plan=self.plan, block=block)
             self._store(results or {}, out[..., first - wanted.start : stop - wanted.start])
@@ -152,15 +152,3 @@ class Prepared:
                     f"The attribute {self.plugin.attribute.name} gave no {name} of shape {shape}. "
                     "This is a fault in the attribute: tell its authors."
                 )
-
-
-def _marked(raw: Floats, low: int, high: int, overwrite: bool) -> Floats:
-    """Samples ``low`` to ``high`` with NaN where missing, beyond the ends of the traces too."""
-    count = raw.shape[3]
-    first, stop = max(low - CONTEXT, 0), min(high + CONTEXT, count)
-    if 2 * (stop - first) > count:
-        first, stop = 0, count  # copying out a long piece would cost more than it saves
-    data = mark_missing(raw[..., first:stop], slice(max(low, 0) - first, min(high, count) - first), overwrite)
-    if low < 0 or high > count:
-        data = np.pad(data, [(0, 0)] * 3 + [(max(-low, 0), max(high - count, 0))], constant_values=np.nan)
-    return data

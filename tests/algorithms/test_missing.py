@@ -12,12 +12,26 @@ def twin(traces):
     return np.where(undefined | sliding_window_view(runs, 3, axis=1).any(axis=2), np.nan, traces).astype(np.float32)
 
 
-@pytest.mark.parametrize("keep", [slice(None), slice(3, 9), slice(11, 12), slice(5, 5)])
+@pytest.mark.parametrize(
+    "keep",
+    [
+        range(12),
+        range(3, 9),
+        range(1, 4),
+        range(11, 12),
+        range(5, 5),
+        range(-3, 5),
+        range(8, 16),
+        range(-4, -1),
+        range(13, 15),
+    ],
+)
 def test_the_kernel_equals_its_twin(keep):
     values = [0, -0.0, 1.5, -2, np.nan, np.inf, -1e30, 1e300, 9e29]
     traces = np.random.default_rng(0).choice(values, (500, 12), p=[0.3, 0.1, 0.2, 0.2] + [0.04] * 5)
-    np.testing.assert_array_equal(mark_missing(traces, keep), twin(traces)[:, keep])
-    np.testing.assert_array_equal(mark_missing(traces.copy(), keep, overwrite=True), twin(traces)[:, keep])
+    expected = np.pad(twin(traces), [(0, 0), (4, 4)], constant_values=np.nan)[:, keep.start + 4 : keep.stop + 4]
+    np.testing.assert_array_equal(mark_missing(traces, keep), expected)
+    np.testing.assert_array_equal(mark_missing(traces.copy(), keep, overwrite=True), expected)
 
 
 def test_two_zeros_are_data_and_three_a_mute():

@@ -114,8 +114,10 @@ def _gather(terms: Floats, covariance: Floats, at: int, c: Floats, v: Floats) ->
     for a in range(6):
         if a < terms.shape[0]:
             store(read(terms, a, at), c, a)
-            for b in range(terms.shape[0]):
-                store(read(covariance, a, b, at), v, 6 * a + b)
+            for b in range(a + 1):
+                shared = read(covariance, a, b, at)
+                store(shared, v, 6 * a + b)
+                store(shared, v, 6 * b + a)
         store(where(load(v, 7 * a) > 0.0, load(v, 7 * a), 1.0), v, 7 * a)
 
 

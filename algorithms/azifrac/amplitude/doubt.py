@@ -13,6 +13,8 @@ from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.pooling import Pool
 from azifrac.arrays import Core, Floats, Integers, box_sums
 from azifrac.balancing.check import Imbalance
+from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import LANES, at_most, exp, load, read, spread, store, where
 from azifrac.layout import Layout, rings_of
 
 #: Of a stack's stated error, how much goes into each of cos 2φ and sin 2φ. Independent errors of six sectors would
@@ -31,14 +33,10 @@ class Ring(NamedTuple):
 
     def variance(self, data: Floats, core: Core, pool: Pool) -> Floats:
         """Its mean over the pool of each sample in the core; NaN where under three of its stacks are live."""
-        ring = data[self.rows].astype(float)
-        live = np.sum(~np.isnan(ring), axis=0)
-        pilot = np.nansum(ring, axis=0) / live
-        steps = np.diff(pilot, prepend=np.nan, append=np.nan) ** 2
-        slope = np.fmax(steps[..., 1:], steps[..., :-1]) if self.shift else 0.0
-        own = self.gain**2 * pilot**2 + self.shift**2 * np.nan_to_num(slope)
-        sums = box_sums(np.array([np.nan_to_num(own), ~np.isnan(own)]), core, (pool.bins, pool.bins, pool.samples))
-        return np.where(live[core] >= min(self.rows.size, 3), sums[0] / np.maximum(sums[1], 1), np.nan).ravel()
+        found = np.empty((3, *data.shape[1:]))
+        _variances(data.reshape(len(data), -1), self.rows, self.gain, self.shift, found.reshape(3, -1))
+        variance, known = box_sums(found[:2], core, (pool.bins, pool.bins, pool.samples))
+        return np.where(found[2][core] >= min(self.rows.size, 3), variance / known, np.nan).ravel()
 
 
 @dataclass(frozen=True)
@@ -65,11 +63,53 @@ class Doubt:
         for ring in self.rings:
             if not (open_ := np.isnan(variance) & np.isfinite(evidence.noise)).any():
                 break
-            variance[open_], lever[:, open_] = ring.variance(data, core, pool)[open_], [[ring.s], [ring.t]]
-        lever = lever[: len(evidence.terms) // 2] * ~np.isnan(variance)
-        parts = [slice(first, 2 * len(lever), 2) for first in (0, 1)]
-        power = sum(np.sum(lever * evidence.terms[part], axis=0) ** 2 for part in parts)
-        spread = sum(np.einsum("an,abn,bn->n", lever, evidence.covariance[part, part], lever) for part in parts) / 2
-        noise = evidence.noise + np.where(spread > 0, variance / spread, 0.0)
-        significance = np.minimum(evidence.significance, -np.expm1(-power / (2 * spread * noise)))
-        return evidence._replace(noise=noise, significance=np.where(spread > 0, significance, evidence.significance))
+            np.copyto(variance, ring.variance(data, core, pool), where=open_)
+            np.copyto(lever, [[ring.s], [ring.t]], where=open_)
+        lever[len(evidence.terms) // 2 :] = 0
+        noise, significance = evidence.noise.copy(), evidence.significance.copy()
+        terms, covariance = np.ascontiguousarray(evidence.terms), np.ascontiguousarray(evidence.covariance)
+        _widen(terms, covariance, lever, variance, noise, significance)
+        return evidence._replace(noise=noise, significance=significance)
+
+
+@kernel
+def _variances(data: Floats, rows: Integers, gain: float, shift: float, found: Floats) -> None:
+    """At each sample: (g P)² + (τ ∂P/∂τ)² with the steeper of the two slopes, whether P exists, and the live stacks.
+
+    The slope at a trace's end is wrong, and lies in no pool.
+    """
+    pilot = np.full(data.shape[1] + 2, np.nan)
+    for at in range(0, data.shape[1], LANES):
+        sums = live = spread(0.0)
+        for row in rows:
+            values = read(data, row, at)
+            sums, live = sums + where(values == values, values, 0.0), live + where(values == values, 1.0, 0.0)
+        store(sums / live, pilot, at + 1)
+        store(live, found, 2, at)
+    for at in range(0, data.shape[1], LANES):
+        here, steepest = load(pilot, at + 1), spread(0.0)
+        for step in (here - load(pilot, at), here - load(pilot, at + 2)):
+            steepest = where(step * step > steepest, step * step, steepest)
+        store(where(here == here, gain * gain * here * here + shift * shift * steepest, 0.0), found, 0, at)
+        store(where(here == here, 1.0, 0.0), found, 1, at)
+
+
+@kernel
+def _widen(
+    terms: Floats, covariance: Floats, lever: Floats, variance: Floats, noise: Floats, significance: Floats
+) -> None:
+    """In place. ``lever`` is the s and t that turn the terms into the ring's factors of cos 2φ and sin 2φ."""
+    pairs = min(len(terms) // 2, 2)
+    for at in range(0, noise.size, LANES):
+        cos = sin = own = spread(0.0)
+        for a in range(pairs):
+            cos += load(lever, a, at) * read(terms, 2 * a, at)
+            sin += load(lever, a, at) * read(terms, 2 * a + 1, at)
+            for b in range(a + 1):
+                both = read(covariance, 2 * a, 2 * b, at) + read(covariance, 2 * a + 1, 2 * b + 1, at)
+                own += (0.5 if a == b else 1.0) * load(lever, a, at) * load(lever, b, at) * both
+        counts = (own > 0.0) & (load(variance, at) == load(variance, at))
+        widened = load(noise, at) + where(counts, load(variance, at) / own, 0.0)
+        most = 1.0 - exp(-(cos * cos + sin * sin) / (2.0 * own * widened))
+        store(widened, noise, at)
+        store(where(counts, at_most(load(significance, at), most), load(significance, at)), significance, at)

@@ -15,7 +15,7 @@ from azifrac.balancing.design import Design, design
 from azifrac.balancing.operators import FARTHEST, LARGEST, NEAREST, PHASE, Band
 from azifrac.balancing.rings import Rings, ratio, ring_mean
 from azifrac.balancing.undoing import undo
-from azifrac.balancing.windows import TAPER, Cutter, Layer, Piece, Windows, squares
+from azifrac.balancing.windows import TAPER, Cutter, Layer, Piece, Squares, Windows, in_squares
 from azifrac.layout import Layout
 from azifrac.surfaces import Surface
 
@@ -56,14 +56,14 @@ class Balancer:
 
     def measure(self, pieces: Iterable[Piece], side: int = 3) -> Sample:
         """The errors in squares of ``side`` bins."""
-        return self._sample([cut for piece in pieces for cut in self._squares(piece, side)])
+        return self._sample([cut for squares in in_squares(pieces, side) for cut in self._cut(squares)])
 
     def learn(self, pieces: Iterable[Piece]) -> Usual:
         """The first pass."""
         pooled, single = [], []
-        for piece in pieces:
-            pooled += self._squares(piece, 3)
-            single += self._squares(piece, 3, member=1)
+        for squares in in_squares(pieces):
+            pooled += self._cut(squares)
+            single += self._cut(squares, member=1)
         found, places, frequency = self._sample(pooled)
         mean = _median(_unwrapped(found), found.measured)
         of_pools, enough = _excess(found, mean), found.measured.mean(axis=0) > 0.1 * found.measured.mean()
@@ -82,7 +82,7 @@ class Balancer:
     def __call__(self, piece: Piece, core: Core, usual: Usual, usual_top: float) -> Floats:
         """The core of a piece of whole traces, balanced. ``usual_top`` stands in where the horizon has a hole."""
         data, inlines, crosslines, start = piece
-        bins, members = self._layer(inlines, crosslines), neighbours(data.shape[1:3], core, STEPOUT)
+        bins, members = self._layer(inlines[:, None], crosslines), neighbours(data.shape[1:3], core, STEPOUT)
         own = members[:, members.shape[1] // 2]
         found = self._prior(own.size, usual.mean, usual.of_pools)
         for pools, variance, steps in ((members, usual.of_pools, _STEPS - 1), (own[:, None], usual.of_bins, 1)):
@@ -103,20 +103,15 @@ class Balancer:
         return out[..., core[2]]
 
     def _layer(self, inlines: Integers, crosslines: Integers) -> Layer:
-        top = self.top.at(inlines[:, None], crosslines).ravel()
+        top = self.top.at(inlines, crosslines).ravel()
         return Layer(top, 0 * top)
 
-    def _squares(self, piece: Piece, side: int, member: int | None = None) -> list[tuple[Windows, Floats]]:
-        """The windows of a piece's squares, or of one bin of each, with the inline and crossline of the squares."""
-        data, inlines, crosslines, start = piece
-        bins, members = self._layer(inlines, crosslines), squares(inlines.size, crosslines.size, side)
-        places = np.column_stack(
-            [inlines[members // crosslines.size].mean(1), crosslines[members % crosslines.size].mean(1)]
-        )
-        used = members if member is None else members[:, [member]]
-        return [
-            (cut, places[cut.pools]) for cut in self.cutter.cut(_flat(data), start, bins, bins.middles(members), used)
-        ]
+    def _cut(self, squares: Squares, member: int | None = None) -> list[tuple[Windows, Floats]]:
+        """The windows of some squares, or of one bin of each, with the inline and crossline of the squares."""
+        traces, inlines, crosslines, members, start = squares
+        bins, used = self._layer(inlines, crosslines), members if member is None else members[:, [member]]
+        places = np.column_stack([inlines[members].mean(axis=1), crosslines[members].mean(axis=1)])
+        return [(cut, places[cut.pools]) for cut in self.cutter.cut(traces, start, bins, bins.middles(members), used)]
 
     def _sample(self, cuts: Sequence[tuple[Windows, Floats]]) -> Sample:
         places, frequency = np.concatenate([np.zeros((0, 2)), *(where for _, where in cuts)]), 30.0

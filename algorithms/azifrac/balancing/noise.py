@@ -1,7 +1,5 @@
 """The noise of some windows: what no operator, acting on the pilot, can fit."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from azifrac.arrays import Complexes, Floats
@@ -16,23 +14,22 @@ def residual_noise(
     weights: Floats,
     windows: Windows,
     band: Band,
-    more: Callable[[Complexes], Complexes] | None = None,
+    more: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """The stacks' weights, the noise spectrum of a stack of weight 1, and the misfit.
 
-    ``more`` makes further shapes of the pilot that are not noise.
+    ``more`` are windows for :func:`operators`, whose shapes are not noise either.
     """
     pilot = ring_mean(spectra, weights)
     power = np.abs(pilot[:, :, 0]) ** 2
-    basis = operators(pilot[:, :, 0], band.tilt(band.centre(power)), windows.times, band)
-    if more:
-        basis = np.concatenate([basis, more(pilot[:, :, 0])], axis=2)
+    basis = operators(pilot[:, :, 0], band.tilt(band.centre(power)), windows.times, band, more)
     real, residual = as_real(basis), as_real(spectra - pilot)
     fit = fitting(real, 1e-9 * power.sum(axis=-1)[..., None, None] + 1e-30)
-    residual = residual - residual @ real.mT @ fit
-    weights = robust_weights(windows.weights, np.einsum("...f,...f->...", residual, residual))
-    squares = (weights[:, :, None] @ (residual - ring_mean(residual, weights)) ** 2)[:, :, 0]
-    squares, leverage = (part[..., ::2] + part[..., 1::2] for part in (squares, np.sum(real * fit, axis=2)))
+    residual -= residual @ real.mT @ fit
+    weights = robust_weights(windows.weights, np.vecdot(residual, residual))
+    residual -= ring_mean(residual, weights)
+    squares = (weights[:, :, None] @ np.square(residual, out=residual))[:, :, 0]
+    squares, leverage = (part[..., ::2] + part[..., 1::2] for part in (squares, np.einsum("prof,prof->prf", real, fit)))
     others = np.maximum((weights > 0).sum(axis=-1, keepdims=True) - 1, 0)
     spare = others * np.maximum(1 - band.smooth(leverage) / 2, 0.2)
     whole = np.sum(weights.sum(axis=-1) * power.sum(axis=-1), axis=1) + squares.sum(axis=(1, 2))

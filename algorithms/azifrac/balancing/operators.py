@@ -93,14 +93,22 @@ class Pilot(NamedTuple):
         return amplitude * ratio(rms, amplitude.sum(axis=-1, keepdims=True))
 
 
-def operators(pilot: Complexes, tilt: Floats, times: Floats, band: Band) -> Complexes:
+def operators(
+    pilot: Complexes, tilt: Floats, times: Floats, band: Band, windows: tuple[Floats, Floats] | None = None
+) -> Complexes:
     """The spectra ``[..., operator, frequency]`` that each of :data:`LARGEST`'s quantities adds, per unit.
 
-    They are P, −∂P/∂τ, P's Hilbert transform, P times the ``tilt``, and the first two times τ.
+    They are P, −∂P/∂τ, P's Hilbert transform, P times the ``tilt``, and the first two times τ. With ``windows`` two
+    more follow: the first two times those.
     """
-    drifts = np.fft.rfft(np.stack(band.trace_and_delay(pilot), axis=-2) * (times / DRIFT_TIME))
-    steady = np.stack([pilot, -1j * band.radians * pilot, 1j * pilot, tilt * pilot], axis=-2)
-    return np.concatenate([steady, drifts], axis=-2)
+    out = np.empty((*pilot.shape[:-1], 8 if windows else 6, pilot.shape[-1]), complex)
+    for row, factor in enumerate((1, -1j * band.radians, 1j, tilt)):
+        np.multiply(pilot, factor, out=out[..., row, :])
+    traces = np.fft.irfft(out[..., :2, :], band.samples)
+    np.fft.rfft(traces * (times / DRIFT_TIME), out=out[..., 4:6, :])
+    if windows:
+        np.fft.rfft(traces * np.stack(windows, axis=-2), out=out[..., 6:, :])
+    return out
 
 
 def as_real(spectra: Complexes) -> Floats:

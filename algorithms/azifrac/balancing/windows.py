@@ -1,6 +1,6 @@
 """Cuts the traces around a layer out of a block: flat on its top, pooled over neighbours, and tapered."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +21,8 @@ _THROW, _THICKENING = 40.0, 12.0
 _LIVE = 0.85
 #: Windows come in lengths that are multiples of this, and in batches of about this many samples.
 _LENGTHS, _BATCH = 16, 400_000
+#: Pieces of a sample are joined until they have this many.
+_JOINED = 5_000_000
 
 
 class Windows(NamedTuple):
@@ -50,11 +52,36 @@ class Layer(NamedTuple):
         return self.at(np.take_along_axis(members, middle, axis=1)[:, 0])
 
 
-def squares(inlines: int, crosslines: int, side: int = 3) -> Integers:
-    """``[pool, n]``: the bins of a block in whole squares."""
-    rows, columns = inlines // side, crosslines // side
-    numbers = np.arange(inlines * crosslines).reshape(inlines, crosslines)[: rows * side, : columns * side]
-    return numbers.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows * columns, side * side)
+class Squares(NamedTuple):
+    """The bins of some pieces side by side, and the whole squares that they make."""
+
+    traces: Floats  # [stack, bin, sample]
+    inlines: Integers  # [bin]
+    crosslines: Integers
+    members: Integers  # [square, n]
+    start: float
+
+
+def in_squares(pieces: Iterable[Piece], side: int = 3) -> Iterator[Squares]:
+    """Pieces with the same samples, joined so that there are enough to work on at once."""
+    held: list[Squares] = []
+    for data, inlines, crosslines, start in pieces:
+        rows, columns, first = inlines.size // side, crosslines.size // side, sum(part.inlines.size for part in held)
+        numbers = first + np.arange(data[0, ..., 0].size).reshape(data.shape[1:3])[: rows * side, : columns * side]
+        members = numbers.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows * columns, side * side)
+        lines = inlines.repeat(crosslines.size), np.tile(crosslines, inlines.size)
+        held.append(Squares(data.reshape(len(data), -1, data.shape[3]), *lines, members, start))
+        if len(held) * data.size > _JOINED:
+            yield _joined(held)
+            held = []
+    if held:
+        yield _joined(held)
+
+
+def _joined(parts: list[Squares]) -> Squares:
+    traces, inlines, crosslines, members, starts = zip(*parts, strict=True)
+    lines = np.concatenate(inlines), np.concatenate(crosslines)
+    return Squares(np.concatenate(traces, axis=1), *lines, np.concatenate(members), starts[0])
 
 
 @dataclass(frozen=True)

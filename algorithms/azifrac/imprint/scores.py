@@ -65,22 +65,23 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     warped = warp(windows.traces, windows.weights, windows.taper, lags, sample_step)
     spectra, filled = np.fft.rfft(warped.traces), np.mean(windows.taper**2, axis=-1, keepdims=True)
 
-    weights, noise, misfit = residual_noise(
-        spectra, warped.weights, windows, band, lambda pilot: _inside(pilot, ramp, band)
-    )
+    inside = np.gradient(ramp, axis=-1)[:, None] / sample_step, ramp[:, None]
+    weights, noise, misfit = residual_noise(spectra, warped.weights, windows, band, inside)
     pilot = Pilot.of(spectra, weights, noise, filled, band)
     tilt = band.tilt(band.centre(pilot.signal))
-    errors = operators(pilot.clean, tilt, times, band)
-    reflections = _reflections(pilot.wavelet(filled), tilt, windows, band)
-    shapes = np.concatenate([reflections, _inside(pilot.clean, ramp, band)], axis=2)
+    errors, of_layer = np.split(operators(pilot.clean, tilt, times, band, inside), [LARGEST.size], axis=2)
+    shapes = np.concatenate([*_reflections(pilot.wavelet(filled), tilt, windows, band), of_layer], axis=2)
     # The warp took out delays that are still to be weighed: give them back.
     taken = (warped.amounts - ring_mean(warped.amounts, weights))[..., 1:] * [_DRIFT, _DELAY]
-    residual = spectra - pilot.whole[:, :, None] + taken @ np.stack([errors[:, :, -1], shapes[:, :, DELAY]], axis=2)
+    residual, whitening = as_real(spectra), pilot.whitening.repeat(2, axis=-1)
+    residual -= as_real(pilot.whole)[:, :, None]
+    residual += taken @ as_real(np.stack([errors[:, :, -1], shapes[:, :, DELAY]], axis=2))
 
-    white, nuisance = as_real(shapes * pilot.whitening), as_real(errors * pilot.whitening) * LARGEST[:, None]
+    white, nuisance = as_real(shapes) * whitening, as_real(errors * (pilot.whitening * LARGEST[:, None]))
     own = white - white @ nuisance.mT @ fitting(nuisance, 1.0)
+    residual *= whitening
     return Scores(
-        as_real(residual * pilot.whitening) @ own.mT,
+        residual @ own.mT,
         own @ white.mT,
         weights,
         windows.thickness,
@@ -90,19 +91,12 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     )
 
 
-def _reflections(wavelet: Floats, tilt: Floats, windows: Windows, band: Band) -> Complexes:
-    """The first eight shapes."""
+def _reflections(wavelet: Floats, tilt: Floats, windows: Windows, band: Band) -> tuple[Complexes, Complexes]:
+    """The first four shapes, and the next four."""
     top = np.exp(1j * band.radians * windows.times[0])
     base = top * np.exp(-1j * band.radians * windows.thickness[:, None, None, None])
     forms = wavelet[:, :, None] * np.stack(np.broadcast_arrays(1, 1j, tilt, 1j * tilt), axis=2)
-    return np.concatenate([forms * (top - base), forms * (top + base)], axis=2)
-
-
-def _inside(pilot: Complexes, ramp: Floats, band: Band) -> Complexes:
-    """The last two shapes."""
-    trace, delayed = band.trace_and_delay(pilot)
-    box = np.gradient(ramp, axis=-1) * (band.samples * band.hz[1] / 1000)
-    return np.fft.rfft(np.stack([box[:, None] * trace, ramp[:, None] * delayed], axis=2))
+    return forms * (top - base), forms * (top + base)
 
 
 def _likeness(shapes: Complexes, pilot: Complexes, power: Floats) -> Floats:

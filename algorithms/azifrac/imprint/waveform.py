@@ -18,7 +18,8 @@ from azifrac.amplitude.priors import Priors
 from azifrac.arrays import Core, Floats, Integers, neighbours
 from azifrac.axes import wrap_axis
 from azifrac.balancing.rings import Rings, ratio
-from azifrac.balancing.windows import Cutter, Layer, Piece, squares
+from azifrac.balancing.windows import Cutter, Layer, Piece, in_squares
+from azifrac.fitting.statistics import erf
 from azifrac.imprint import sign
 from azifrac.imprint.calibration import Calibration, calibrate, likeness
 from azifrac.imprint.delay import DelayTable
@@ -81,9 +82,9 @@ class Waveform:
         cutters = (self.cutter, replace(self.cutter, fade=_FADE), replace(self.cutter, below=_GAP - _CLEAR))
         parts: tuple[list[Measured], ...] = ([], [], [])
         count = 0
-        for data, inlines, crosslines, start in pieces:
-            bins, members = self._layer(inlines, crosslines), squares(inlines.size, crosslines.size)
-            traces, pools = data.reshape(len(data), -1, data.shape[3]), bins.middles(members)
+        for traces, inlines, crosslines, members, start in in_squares(pieces):
+            bins = self._layer(inlines, crosslines)
+            pools = bins.middles(members)
             layers = ((bins, pools), (bins, pools), (_mock(bins), _mock(pools)))
             for cutter, where, part in zip(cutters, layers, parts, strict=True):
                 if found := self._measure(cutter, traces, start, *where, members):
@@ -95,7 +96,7 @@ class Waveform:
     def __call__(self, piece: Piece, core: Core, stepout: int) -> dict[str, Floats]:
         """Every output in the core. A bin's values fill its layer, and other samples are undefined."""
         data, inlines, crosslines, start = piece
-        bins, members = self._layer(inlines, crosslines), neighbours(data.shape[1:3], core, stepout)
+        bins, members = self._layer(inlines[:, None], crosslines), neighbours(data.shape[1:3], core, stepout)
         layer = bins.at(members[:, members.shape[1] // 2, None])
         depth, half = start + self.step * np.arange(data.shape[3])[core[2]] - layer.top, layer.thickness / 2
         # A layer thinner than a sample still shows, at the sample nearest its middle.
@@ -110,7 +111,7 @@ class Waveform:
         return dict(zip(OUTPUTS, filled.reshape(len(OUTPUTS), *data[0][core].shape), strict=True))
 
     def _layer(self, inlines: Integers, crosslines: Integers) -> Layer:
-        top, base = (horizon.at(inlines[:, None], crosslines).ravel() for horizon in self.horizons)
+        top, base = (horizon.at(inlines, crosslines).ravel() for horizon in self.horizons)
         return Layer(top, np.where(base > top, base - top, np.nan))
 
     def _measure(
@@ -125,8 +126,6 @@ class Waveform:
         return found.select(good) if good.any() else None
 
     def _interpret(self, scores: Scores) -> dict[str, Floats]:
-        from scipy.special import expit, ndtr  # slow to import
-
         rings, pools = self.rings, np.arange(len(scores.weights))
         plain, before = fit(scores, rings, self.templates), np.log(self.chances)
         if self.odds is None:
@@ -146,17 +145,18 @@ class Waveform:
         means, spreads = every.posterior(1.0)
         weights = np.exp((after := before + every.log_evidence(1.0)) - after.max(axis=1, keepdims=True))
         spread = np.sqrt(np.einsum("pi,ptij,pj->pt", along, spreads, along))
-        right = np.sum(weights * ndtr(ratio(np.einsum("pti,pi->pt", means, along), spread)), axis=1)
+        ahead = ratio(np.einsum("pti,pi->pt", means, along), spread)
+        right = np.sum(weights * (1 + erf(ahead / np.sqrt(2))), axis=1) / 2
         right = np.clip(right / weights.sum(axis=1), 1e-9, 1 - 1e-9)
         strength, chi_square = np.hypot(*means[pools, best].T), chosen.chi_square()
         # Noise lengthens x, and the prior shortens it: crack density should have neither bias.
         unshrunk = np.hypot(*chosen.posterior(10.0)[0].T) * np.sqrt(1 - 1 / np.maximum(chi_square, 1))
         if self.odds is None:
             right = 0.5 + (2 * right - 1) * (UNCALIBRATED - 0.5)
-            right = expit(np.log(right / (1 - right)) + sign.prior_odds(along, self.priors))
+            right = (1 + np.tanh((np.log(right / (1 - right)) + sign.prior_odds(along, self.priors)) / 2)) / 2
             right, chi_square = right.clip(1 - UNCALIBRATED, UNCALIBRATED), np.maximum(chi_square - _CHOICE, 0)
         else:
-            right = 0.5 + (2 * right - 1) * (expit(self.odds) - 0.5)
+            right = 0.5 + (2 * right - 1) * np.tanh(self.odds / 2) / 2
         return {
             "intensity": strength * _size(self.templates, rings)[best],
             "strike": wrap_axis(np.degrees(np.arctan2(x[:, 1], x[:, 0])) / 2 + 90 * (right >= 0.5)),
