@@ -1,5 +1,6 @@
 """Times whole processes."""
 
+import os
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ import numpy as np
 def timed(*command, repeats=2):
     """The best time in seconds, and the peak memory in GB where the system tells it."""
     seconds, memory = [], np.nan
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Python's own cache is one of the warm ones
     for _ in range(repeats):
         began = time.perf_counter()
         process = subprocess.Popen(

@@ -25,15 +25,15 @@ def box_sums(values: Floats, core: Core, reach: tuple[int, int, int]) -> Floats:
 
     They are added in a fixed order, so they do not depend on the block. Past its edges the last value is repeated.
     """
-    for axis, part, steps in zip((-1, -2, -3), core[::-1], reach[::-1], strict=True):
+    for axis, part, steps in zip((-3, -2, -1), core, reach, strict=True):
         size = values.shape[axis]
         first, stop, _ = part.indices(size)
         if first < steps or stop + steps > size:
             values = values.take(range(-steps, size + steps), axis, mode="clip")
             first, stop = first + steps, stop + steps
-        along = np.moveaxis(values, axis, 0)
+        along = values.swapaxes(axis, 0)
         sums = along[first - steps : stop - steps].copy(order="K")
         for step in range(1 - steps, steps + 1):
             sums += along[first + step : stop + step]
-        values = np.moveaxis(sums, 0, axis)
+        values = sums.swapaxes(axis, 0)
     return values

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from azifrac.arrays import Floats
-from azifrac.compiler.kernels import kernel
+from azifrac.arrays import Booleans, Floats
+from azifrac.compiler.kernels import kernel, subroutine
+from azifrac.compiler.lanes import LANES, any_of, load, store
 
 #: Samples needed on each side of a sample to tell whether it lies in a run of zeros.
 CONTEXT = 2
@@ -48,18 +49,27 @@ def _mark(source: Floats, first: int, marked: Floats, copy: bool) -> None:
     for trace in range(source.shape[0]):
         marked[trace, : max(low - first, 0)] = np.nan
         marked[trace, max(high - first, 0) :] = np.nan
-        values, out, suspect = source[trace, low:high], marked[trace, max(low - first, 0) :], False
-        for j in range(values.size if copy else 0):
-            out[j] = values[j]
-        for j in range(values.size):
-            suspect |= (values[j] == 0) | (not abs(values[j]) < limit)
-        if not suspect:
-            continue
-        around = source[trace, max(low - CONTEXT, 0) : high + CONTEXT]
-        flags, near = blank[max(low, CONTEXT) :], blank[low:]
-        for j in range(around.size):
-            flags[j] = (around[j] == 0) | (not abs(around[j]) < limit)
-        for j in range(values.size):
-            before, after = near[j + 1], near[j + 3]
-            in_run = near[j + 2] & ((near[j] & before) | (before & after) | (after & near[j + 4]))
-            out[j] = np.float32(np.nan) if in_run | (not abs(out[j]) < limit) else out[j]
+        suspect, out = low, marked[trace, max(low - first, 0) : max(high - first, 0)]
+        for at in range(low, high, LANES):
+            values = load(source, trace, at)
+            if copy:
+                store(values, out, at - low)
+            if not any_of((values == 0.0) | ~(abs(values) < limit)):
+                if suspect < at:
+                    _mark_runs(source[trace], suspect, at, blank, out[suspect - low :])
+                suspect = at + LANES
+        if suspect < high:
+            _mark_runs(source[trace], suspect, high, blank, out[suspect - low :])
+
+
+@subroutine
+def _mark_runs(trace: Floats, low: int, high: int, blank: Booleans, out: Floats) -> None:
+    """Put NaN in ``out``, which holds a trace from ``low``, where it is missing up to ``high``."""
+    around, limit = trace[max(low - CONTEXT, 0) : high + CONTEXT], np.float32(UNDEFINED_FROM)
+    flags, near = blank[max(low, CONTEXT) :], blank[low:]
+    for j in range(around.size):
+        flags[j] = (around[j] == 0) | (not abs(around[j]) < limit)
+    for j in range(high - low):
+        before, after = near[j + 1], near[j + 3]
+        in_run = near[j + 2] & ((near[j] & before) | (before & after) | (after & near[j + 4]))
+        out[j] = np.float32(np.nan) if in_run | (not abs(out[j]) < limit) else out[j]

@@ -61,8 +61,9 @@ class Surface:
             return np.full(shape, self.values[0, 0])
         (row, down), (column, across) = map(bracket, (inline, crossline), self.first, self.steps)
         total = np.zeros(shape)
-        for i, row_weight in ((row, 1 - down), (row + 1, down)):
-            for x, weight in ((column, row_weight * (1 - across)), (column + 1, row_weight * across)):
+        for i, row_weight in ((row, 1 - down), (row + 1, down))[: 1 + (self.steps[0] > 1)]:
+            for x, share in ((column, 1 - across), (column + 1, across))[: 1 + (self.steps[1] > 1)]:
+                weight = row_weight * share
                 inside = (i >= 0) & (i < self.values.shape[0]) & (x >= 0) & (x < self.values.shape[1])
                 value = self.values[i.clip(0, self.values.shape[0] - 1), x.clip(0, self.values.shape[1] - 1)]
                 total += np.where(weight > 0, weight * np.where(inside, value, np.nan), 0.0)

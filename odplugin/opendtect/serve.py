@@ -3,9 +3,12 @@
 import os
 import sys
 
-from odplugin.opendtect.pipe.bridge import serve
+from odplugin.process import tune
 
 if __name__ == "__main__":
+    tune()
+    from odplugin.opendtect.pipe.bridge import serve
+
     # Only answers may reach the script, so whatever a library prints goes to the log instead.
     with open(os.dup(1), "wb", 0) as answers:
         os.dup2(2, 1)

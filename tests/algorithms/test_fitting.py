@@ -6,6 +6,7 @@ from scipy import stats
 
 from azifrac.amplitude.models import nine_weight_model, ruger_model
 from azifrac.fitting import robust, small
+from azifrac.fitting.batches import dots, invert_each
 from azifrac.fitting.statistics import paired_significance, significance, student_factor
 from scenarios import grid_layout
 
@@ -111,6 +112,19 @@ def test_significance_is_fishers(test):
     expected = stats.f.cdf(explained / terms / (3.0 / freedom), terms, freedom)
     np.testing.assert_allclose(test(explained, terms, 3.0, freedom), expected, atol=1e-12)
     assert np.isnan(test(explained, terms, 3.0, 0 * freedom)).all()
+
+
+def test_the_first_term_alone_is_that_of_the_fit():
+    data = np.random.default_rng(2).standard_normal((len(ROWS), 100)).astype(np.float32)
+    data[::3, 40:45] = data[:, 70:90] = np.nan
+    model = nine_weight_model(LAYOUT, ROWS)
+    np.testing.assert_allclose(model.first_term(data), model.fit(data).first_term, atol=1e-12)
+
+
+def test_batches_of_small_matrices_agree_with_numpy():
+    roots = np.random.default_rng(3).standard_normal((5, 7, 6, 20)) * 10.0 ** np.arange(6)[:, None]
+    np.testing.assert_allclose(dots(roots, roots[:, :, :3]), roots @ roots[:, :, :3].mT, rtol=1e-9)
+    np.testing.assert_allclose(invert_each(roots @ roots.mT), np.linalg.inv(roots @ roots.mT), rtol=1e-8)
 
 
 def test_the_widening_of_error_bars_is_students():

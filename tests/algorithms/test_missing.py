@@ -34,6 +34,16 @@ def test_the_kernel_equals_its_twin(keep):
     np.testing.assert_array_equal(mark_missing(traces.copy(), keep, overwrite=True), expected)
 
 
+@pytest.mark.parametrize("keep", [range(100), range(-4, 104), range(15, 83)])
+def test_gaps_are_found_anywhere_in_a_long_trace(keep):
+    traces = np.ones((300, 100), np.float32)
+    for row, trace in enumerate(traces):
+        trace[row % 100 : row % 100 + 1 + row // 100 * 2] = 0
+        trace[7 * row % 100] = 1e30
+    expected = np.pad(twin(traces), [(0, 0), (4, 4)], constant_values=np.nan)[:, keep.start + 4 : keep.stop + 4]
+    np.testing.assert_array_equal(mark_missing(traces, keep, overwrite=True), expected)
+
+
 def test_two_zeros_are_data_and_three_a_mute():
     marked = mark_missing(np.array([1, 0, 0, 1, 0, 0, 0, 1]))
     np.testing.assert_array_equal(marked, [1, 0, 0, 1, np.nan, np.nan, np.nan, 1])

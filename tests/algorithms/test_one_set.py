@@ -28,7 +28,7 @@ def evidence():
     data += 0.3 * azimuthal_rms(data) * random.standard_normal(data.shape)
     data[(random.uniform(size=data.shape) < 0.2) | (WIDE.azimuth == 45)[:, None]] = np.nan
     fit = nine_weight_model(WIDE, ROWS).fit(data.astype(np.float32))
-    return sample_evidence(fit, fit)
+    return sample_evidence(fit, fit.first_term)
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def test_the_axis_has_the_least_misfit_and_the_error_is_its_curvature(evidence):
 
 def test_pure_noise_gives_errors_up_to_no_direction():
     fit = nine_weight_model(WIDE, ROWS).fit(np.random.default_rng(0).standard_normal((84, 300), np.float32))
-    _, error = fit_axis(sample_evidence(fit, fit))
+    _, error = fit_axis(sample_evidence(fit, fit.first_term))
     assert np.median(error) > 20
     assert error.max() == pytest.approx(axis_module.NO_DIRECTION)
 

@@ -66,7 +66,8 @@ def twin(fit, pool):
 @pytest.mark.parametrize("pool", [Pool(3, 0), Pool(0, 1), Pool(2, 1)], ids=["window", "stepout", "both"])
 def test_pooling_equals_its_twin(make, pool):
     fit = fitted(make, block(0))
-    for found, expected in zip(pooled_evidence(fit, fit, SHAPE, CORE, pool)[:7], twin(fit, pool), strict=True):
+    evidence = pooled_evidence(fit, fit.first_term, SHAPE, CORE, pool)
+    for found, expected in zip(evidence[:7], twin(fit, pool), strict=True):
         np.testing.assert_allclose(found[..., 0], expected, rtol=1e-6)
 
 
@@ -74,6 +75,6 @@ def test_a_centre_without_data_borrows_none():
     data = block(1)
     data[(..., *CORE)] = np.nan
     fit = fitted(ruger_model, data)
-    evidence = pooled_evidence(fit, fit, SHAPE, CORE, Pool(2, 1))
+    evidence = pooled_evidence(fit, fit.first_term, SHAPE, CORE, Pool(2, 1))
     assert not evidence.varies.any()
     assert np.isnan(evidence.significance).all()

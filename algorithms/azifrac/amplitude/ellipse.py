@@ -128,14 +128,27 @@ class Ellipse(Ruger):
 
     def _pooled(self, gradients: Floats, samples: Samples) -> Floats:
         """Each sector's gradient regressed on the mean of all over the pool, at the pool's RMS size."""
-        pool, live = self.options.pool, ~np.isnan(gradients)
-        values = np.nan_to_num(gradients)
-        mean = sum(values) / np.maximum(live.sum(axis=0), 1)
-        sums = np.array([values * mean, live * mean**2, 1.0 * live])
-        sums = box_sums(sums, samples.core, (pool.bins, pool.bins, pool.samples))
-        size = np.sqrt(sum(sums[1]) / sum(sums[2]))
-        centre = np.where(np.asarray(live.any(axis=0))[samples.core], size, np.nan)
-        return (sums[0] / sums[1] * centre).reshape(len(gradients), -1)
+        pool, parts = self.options.pool, np.empty((3, *gradients.shape))
+        _regression_parts(gradients.reshape(len(gradients), -1), parts.reshape(3, len(gradients), -1))
+        products, squares, counts = box_sums(parts, samples.core, (pool.bins, pool.bins, pool.samples))
+        is_live = np.asarray(parts[2].any(axis=0))[samples.core]
+        centre = np.where(is_live, np.sqrt(sum(squares) / sum(counts)), np.nan)
+        return (products / squares * centre).reshape(len(gradients), -1)
+
+
+@kernel
+def _regression_parts(gradients: Floats, parts: Floats) -> None:
+    """Each sector's gradient times the mean of all, the square of that mean, and 1; or 0 where it is missing."""
+    for at in range(0, gradients.shape[1], LANES):
+        sums = count = spread(0.0)
+        for k in range(len(gradients)):
+            value = load(gradients, k, at)
+            sums, count = sums + where(value == value, value, 0.0), count + where(value == value, 1.0, 0.0)
+        mean = sums / at_least(count, 1.0)
+        for k in range(len(gradients)):
+            value = load(gradients, k, at)
+            for row, part in enumerate((value * mean, mean * mean, spread(1.0))):
+                store(where(value == value, part, 0.0), parts, row, k, at)
 
 
 @kernel

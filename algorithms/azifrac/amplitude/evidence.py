@@ -7,7 +7,7 @@ import numpy as np
 from azifrac.arrays import Booleans, Floats
 from azifrac.compiler.kernels import kernel
 from azifrac.compiler.lanes import LANES, load, spread, store, where
-from azifrac.fitting.linear import ROUNDING, Fit, Terms
+from azifrac.fitting.linear import ROUNDING, Fit, Term
 from azifrac.fitting.statistics import paired_significance
 
 
@@ -28,13 +28,13 @@ class Evidence(NamedTuple):
     varies: Booleans  # whether the variation with azimuth rises above the rounding of the data
 
 
-def sample_evidence(fit: Fit, trend: Fit | Terms) -> Evidence:
-    """The evidence of each sample alone. The first term of ``trend`` is the intercept."""
+def sample_evidence(fit: Fit, intercept: Term) -> Evidence:
+    """The evidence of each sample alone."""
     first, found = len(fit.terms) - len(fit.covariance), np.empty((2, fit.freedom.size))
     _judge(fit.variance[first:], fit.explained, fit.residual_sum, fit.freedom, found)
     varies = fit.explained > ROUNDING * fit.energy
     return Evidence(
-        fit.terms[first:], fit.covariance, trend.terms[0], trend.variance[0], found[0], fit.freedom, found[1], varies
+        fit.terms[first:], fit.covariance, intercept.value, intercept.variance, found[0], fit.freedom, found[1], varies
     )
 
 

@@ -18,7 +18,6 @@ from azifrac.amplitude.priors import USUAL_VP_VS
 from azifrac.amplitude.resolver import Resolver, choose_strike
 from azifrac.amplitude.weaknesses import CrackDensity, Weaknesses
 from azifrac.arrays import Floats, Integers
-from azifrac.fitting.linear import Fit, Terms
 from azifrac.layout import Layout
 
 #: Below this angle, in degrees, r4 is under a twentieth of r2 even for wet cracks.
@@ -33,7 +32,6 @@ class OneSet(NamedTuple):
     """The fit of one fracture set. The responses are about its normal."""
 
     outputs: dict[str, Floats]
-    nine_weights: Fit | Terms  # for the whole block
     own: Response  # of the sample itself, if any output of its own is wanted
     pooled: Response
     spans: Integers | None  # the angles that are live
@@ -86,7 +84,7 @@ class FourierMethod(AmplitudeMethod):
 
     def fit_one_set(self, samples: Samples, wanted: Collection[str]) -> OneSet:
         """The outputs that both methods have, and the fits behind them."""
-        trend, fit, evidence = self.gather(samples, self.model, self.levels)
+        fit, evidence = self.gather(samples, self.model, self.levels)
         axis, error = fit_axis(evidence)
         own = pooled = response_along(evidence.terms, evidence.covariance, axis)
         if self.options.pool and not _OWN.isdisjoint(wanted):
@@ -118,7 +116,7 @@ class FourierMethod(AmplitudeMethod):
             outputs["weakness_normal"], outputs["weakness_tangential"] = self.weaknesses(own, spans)
         if "crack_density" in wanted and self.crack_density:
             outputs["crack_density"] = self.crack_density(pooled, evidence, spans)
-        return OneSet({name: values + undetermined for name, values in outputs.items()}, trend, own, pooled, spans)
+        return OneSet({name: values + undetermined for name, values in outputs.items()}, own, pooled, spans)
 
 
 def _turn(response: Response, sense: Floats) -> None:

@@ -13,7 +13,7 @@ from azifrac.amplitude.evidence import Evidence, sample_evidence
 from azifrac.amplitude.pooling import Pool, pooled_evidence
 from azifrac.amplitude.priors import Priors
 from azifrac.arrays import Core, Floats, Integers
-from azifrac.fitting.linear import Fit, LinearModel, Terms
+from azifrac.fitting.linear import Fit, LinearModel
 from azifrac.fitting.robust import GENTLE_WIDTHS, WIDTHS, stacks_needed, without_outliers
 from azifrac.layout import Layout
 
@@ -88,22 +88,22 @@ class AmplitudeMethod(ABC):
 
     def gather(
         self, samples: Samples, trend_model: LinearModel, model: LinearModel | None = None
-    ) -> tuple[Fit | Terms, Fit, Evidence]:
+    ) -> tuple[Fit, Evidence]:
         """Fit the models and pool their evidence.
 
         ``trend_model`` gives the intercept, and also the azimuthal terms unless ``model`` does.
-        Returns the two fits, for the whole block, and the evidence for the core.
+        Returns the fit of those terms, for the whole block, and the evidence for the core.
         """
         pool = self.options.pool
         fit = (model or trend_model).fit(samples.data, keep_residuals=bool(pool))
-        trend = trend_model.terms(samples.data) if model else fit
+        intercept = trend_model.first_term(samples.data) if model else fit.first_term
         if pool:
-            evidence = pooled_evidence(fit, trend, samples.shape, samples.core, pool)
+            evidence = pooled_evidence(fit, intercept, samples.shape, samples.core, pool)
         else:
-            evidence = Evidence._make(map(samples.crop, sample_evidence(fit, trend)))
+            evidence = Evidence._make(map(samples.crop, sample_evidence(fit, intercept)))
         if doubt := self.options.doubt:
             evidence = doubt.widen(evidence, samples.data.reshape(-1, *samples.shape), samples.core, pool)
-        return trend, fit, evidence
+        return fit, evidence
 
     def spans(self, samples: Samples, fit: Fit) -> Integers | None:
         """Which angles are live in the core, given a fit to the block; None if nothing is missing."""

@@ -7,7 +7,6 @@ import numpy as np
 from azifrac.amplitude.fourier import FourierMethod
 from azifrac.amplitude.method import Options, Samples
 from azifrac.arrays import Floats
-from azifrac.fitting.linear import Fit, Terms
 from azifrac.layout import Layout
 
 #: The weights, in the order of the terms of the nine-weight model.
@@ -32,18 +31,13 @@ class OrthoFourier(FourierMethod):
             self.withhold(WEIGHTS[:3], f"it needs three angles, and there are {self.used.count_angles()}")
 
     def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
-        outputs: dict[str, Floats]
-        fit: Fit | Terms
-        if set(wanted) <= {*WEIGHTS, "r2_star"}:
-            outputs, fit = {}, self.model.terms(samples.data)
-        else:
-            outputs, fit = self.fit_one_set(samples, wanted)[:2]
+        outputs = {} if set(wanted) <= {*WEIGHTS, "r2_star"} else self.fit_one_set(samples, wanted).outputs
         if set(wanted) <= outputs.keys():
             return outputs
-        # A weight is known only if every term that could stand in for it was fitted too.
-        known, terms = samples.crop(fit.variance > 0), samples.crop(fit.terms)
+        fit = self.model.fit(samples.crop(samples.data))
+        known = fit.variance > 0  # a weight is known only if every term that could stand in for it was fitted too
         trend, second = known[2] & known[3], known[3] & known[5]
-        for name, values, valid in zip(WEIGHTS, terms, [trend] * 3 + [second] * 4 + [known[7]] * 2, strict=True):
+        for name, values, valid in zip(WEIGHTS, fit.terms, [trend] * 3 + [second] * 4 + [known[7]] * 2, strict=True):
             outputs[name] = np.where(valid, values, np.nan)
         outputs["r2_star"] = np.sqrt(sum(outputs[name] ** 2 for name in WEIGHTS[3:7]))
         return outputs

@@ -31,7 +31,7 @@ from azifrac.compiler.lanes import (
     store,
     where,
 )
-from azifrac.fitting.linear import ROUNDING, Fit, Terms
+from azifrac.fitting.linear import ROUNDING, Fit, Term
 from azifrac.fitting.principal import Problem, first_component, new_problem
 from azifrac.fitting.statistics import significance
 
@@ -88,7 +88,7 @@ class _Pooled(NamedTuple):
     varies: Floats
 
 
-def pooled_evidence(fit: Fit, trend: Fit | Terms, shape: tuple[int, ...], core: Core, pool: Pool) -> Evidence:
+def pooled_evidence(fit: Fit, intercept: Term, shape: tuple[int, ...], core: Core, pool: Pool) -> Evidence:
     """The evidence at each sample of ``core``, from fits to a block of ``shape`` that holds all of its pools.
 
     ``fit`` must have kept its residuals. Only members that determine the same terms as the centre
@@ -98,7 +98,7 @@ def pooled_evidence(fit: Fit, trend: Fit | Terms, shape: tuple[int, ...], core: 
     kind = sum(2.0**pair * part for pair, part in enumerate(determined)) * determined[0]
     root_weight = np.sqrt(determined[0] / (fit.covariance[0, 0] + fit.covariance[1, 1] + ~determined[0]))
     totals = np.array([fit.explained, fit.residual_sum, fit.freedom, fit.energy])
-    members = _Members(kind, root_weight, fit.terms[-count:], fit.covariance, trend.terms[0], trend.variance[0], totals)
+    members = _Members(kind, root_weight, fit.terms[-count:], fit.covariance, *intercept, totals)
 
     starts = neighbours(shape[:2], core, pool.bins) * shape[2] + core[2].indices(shape[2])[0] - pool.samples
     centres = np.ascontiguousarray(kind.reshape(shape)[core]).reshape(len(starts), -1)

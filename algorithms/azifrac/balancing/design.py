@@ -13,7 +13,7 @@ from azifrac.balancing.operators import NEAREST, PHASE, Band, Pilot, as_real, op
 from azifrac.balancing.rings import ratio, ring_mean, robust_weights
 from azifrac.balancing.undoing import undo
 from azifrac.balancing.windows import TAPER, Windows
-from azifrac.fitting.inverse import invert_each
+from azifrac.fitting.batches import dots, invert_each
 
 #: It must have this share of the top's amplitude, and its pilot this share of signal.
 _FAINT, _COHERENT = 0.03, 0.5
@@ -51,13 +51,13 @@ def design(cut: Windows, prior: Design, sample_step: float, frequency: float, st
         errors[..., PHASE] += np.pi * reverse[..., 0]
         weights, pilot = _pilot(spectra, weights, cut.weights, filled, band)
         white = operators(pilot.clean, band.tilt(frequency), times, band) * pilot.whitening
-        normal = weights[..., None, None] * (as_real(white) @ as_real(white).mT)[:, :, None]
+        normal = weights[..., None, None] * dots(as_real(white), as_real(white))[:, :, None]
         np.einsum("...ii->...i", normal)[...] += 1 / prior.variance
         covariance = invert_each(normal)
         strayed = errors - prior.errors
         strayed[..., PHASE] = (strayed[..., PHASE] + np.pi / 2) % np.pi - np.pi / 2  # a reversal costs nothing
         spectra -= pilot.whole[:, :, None]
-        pull = weights[..., None] * (as_real(spectra) @ as_real(white * pilot.whitening).mT) - strayed / prior.variance
+        pull = weights[..., None] * dots(as_real(spectra), as_real(white * pilot.whitening)) - strayed / prior.variance
         errors += _centred(np.vecdot(covariance, pull[..., None, :]), live)
 
     power = ring_mean(cut.traces, weights) ** 2

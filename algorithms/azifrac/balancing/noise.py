@@ -6,7 +6,7 @@ from azifrac.arrays import Complexes, Floats
 from azifrac.balancing.operators import Band, as_real, operators
 from azifrac.balancing.rings import ratio, ring_mean, robust_weights
 from azifrac.balancing.windows import Windows
-from azifrac.fitting.inverse import invert_each
+from azifrac.fitting.batches import dots, invert_each
 
 
 def residual_noise(
@@ -25,7 +25,7 @@ def residual_noise(
     basis = operators(pilot[:, :, 0], band.tilt(band.centre(power)), windows.times, band, more)
     real, residual = as_real(basis), as_real(spectra - pilot)
     fit = fitting(real, 1e-9 * power.sum(axis=-1)[..., None, None] + 1e-30)
-    residual -= residual @ real.mT @ fit
+    residual -= dots(residual, real) @ fit
     weights = robust_weights(windows.weights, np.vecdot(residual, residual))
     residual -= ring_mean(residual, weights)
     squares = (weights[:, :, None] @ np.square(residual, out=residual))[:, :, 0]
@@ -38,4 +38,4 @@ def residual_noise(
 
 def fitting(basis: Floats, damping: Floats | float) -> Floats:
     """(BBᵀ + damping)⁻¹ B, which takes a trace's dot products with the rows of B to its fit by them."""
-    return invert_each(basis @ basis.mT + damping * np.eye(basis.shape[-2])) @ basis
+    return invert_each(dots(basis, basis) + damping * np.eye(basis.shape[-2])) @ basis

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,7 +102,8 @@ def operators(
     more follow: the first two times those.
     """
     out = np.empty((*pilot.shape[:-1], 8 if windows else 6, pilot.shape[-1]), complex)
-    for row, factor in enumerate((1, -1j * band.radians, 1j, tilt)):
+    factors: tuple[Any, ...] = (1, -1j * band.radians, 1j, tilt)
+    for row, factor in enumerate(factors):
         np.multiply(pilot, factor, out=out[..., row, :])
     traces = np.fft.irfft(out[..., :2, :], band.samples)
     np.fft.rfft(traces * (times / DRIFT_TIME), out=out[..., 4:6, :])

@@ -12,7 +12,7 @@ from azifrac.arrays import Floats
 from azifrac.balancing.rings import ratio, ring_mean, robust_weights
 from azifrac.compiler.kernels import kernel
 from azifrac.compiler.lanes import LANES, clip, load, store
-from azifrac.fitting.inverse import invert_each
+from azifrac.fitting.batches import dots, invert_each
 from azifrac.interpolation import SINC, resample
 
 _STEPS = 3
@@ -44,7 +44,7 @@ def warp(traces: Floats, nominal: Floats, taper: Floats, lags: Floats, sample_st
     for _ in range(_STEPS):
         pilot = ring_mean(moved, weights)
         basis = np.concatenate([pilot, lags[:, None] * _delayed(pilot, sample_step)], axis=2)
-        normal, sums = basis @ basis.mT, moved @ basis.mT
+        normal, sums = dots(basis, basis), dots(moved, basis)
         apart = energy[..., None] - 2 * sums[..., :1] + normal[..., :1, :1]
         found = sums @ invert_each(normal + (ring_mean(apart, weights) / count + 1e-9) * damping)
         own = np.copysign(np.maximum(np.abs(found[..., 0]), _LEAST_GAIN), found[..., 0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiler.kernels import inlined, kernel
-from azifrac.compiler.lanes import LANES, Lanes, load, sqrt, store, where, write
+from azifrac.compiler.lanes import LANES, Lanes, any_of, load, multiply_add, read, spread, sqrt, store, where, write
 from azifrac.fitting import sweep
 from azifrac.fitting.sweep import System, Tile
 
@@ -15,10 +15,10 @@ from azifrac.fitting.sweep import System, Tile
 ROUNDING = 1e-14
 
 
-class Terms(NamedTuple):
-    """The first two parts of a :class:`Fit`."""
+class Term(NamedTuple):
+    """One term of a :class:`Fit`."""
 
-    terms: Floats
+    value: Floats
     variance: Floats
 
 
@@ -35,6 +35,10 @@ class Fit(NamedTuple):
     energy: Floats  # the sum of squares of the data
     misfit: Floats  # the root-mean-square residual over the root-mean-square amplitude; NaN without freedom
     residuals: Floats  # [stack, sample], 0 where missing; empty unless asked for
+
+    @property
+    def first_term(self) -> Term:
+        return Term(self.terms[0], self.variance[0])
 
     def determined(self, term: int) -> Floats:
         """One term, with NaN where it is undetermined."""
@@ -60,15 +64,16 @@ class LinearModel:
         self.projection = spikes.terms
         #: For each term, whether the layout determines it when no sample is missing.
         self.supported: Booleans = spikes.variance[:, 0] > 0
+        self._variance = float(spikes.variance[0, 0])
 
     def fit(self, data: Floats, keep_residuals: bool = False) -> Fit:
         """Fit float32 ``data[row, sample]``, in which NaN is missing."""
         return self._fit(np.ascontiguousarray(data), self.rows, keep_residuals)
 
-    def terms(self, data: Floats) -> Terms:
-        """What :meth:`fit` finds of them, in less time."""
-        found = Terms(*np.empty((2, self.system.floor.size, data.shape[1])))
-        _fit_terms(self.system, np.ascontiguousarray(data), self.rows, found)
+    def first_term(self, data: Floats) -> Term:
+        """What :meth:`fit` finds of it, in less time."""
+        found = Term(*np.empty((2, data.shape[1])))
+        _first_term(self.system, np.ascontiguousarray(data), self.rows, self.projection[0], self._variance, found)
         return found
 
     def _fit(self, data: Floats, rows: Integers, keep_residuals: bool) -> Fit:
@@ -116,11 +121,16 @@ def _fit(system: System, data: Floats, rows: Integers, found: Floats, covariance
 
 
 @kernel
-def _fit_terms(system: System, data: Floats, rows: Integers, found: Terms) -> None:
-    """The loop of :meth:`LinearModel.terms`."""
+def _first_term(system: System, data: Floats, rows: Integers, weights: Floats, usual: float, found: Term) -> None:
+    """Where no stack is missing it is their sum with ``weights``, and has the ``usual`` variance."""
     tile = sweep.new_tile(system)
     for start in range(0, data.shape[1], LANES):
-        sweep.solve(system, tile, tile.values, sweep.fill(system, tile, data, rows, start)[0])
-        for a in range(system.floor.size):
-            write(load(tile.terms, a), found.terms, a, start)
-            write(sweep.covariance(tile, a, a), found.variance, a, start)
+        value, variance = spread(0.0), spread(usual)
+        for i in range(rows.size):
+            value = multiply_add(weights[i], read(data, rows[i], start), value)
+        if any_of(value != value):
+            sweep.solve(system, tile, tile.values, sweep.fill(system, tile, data, rows, start)[0])
+            variance = where(value == value, variance, sweep.covariance(tile, 0, 0))
+            value = where(value == value, value, load(tile.terms, 0))
+        store(value, found.value, start)
+        store(variance, found.variance, start)

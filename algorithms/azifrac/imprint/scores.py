@@ -21,6 +21,7 @@ from azifrac.balancing.operators import DRIFT_TIME, LARGEST, Band, Pilot, as_rea
 from azifrac.balancing.rings import ratio, ring_mean
 from azifrac.balancing.warp import warp
 from azifrac.balancing.windows import Windows
+from azifrac.fitting.batches import dots
 
 #: The shapes, in order: top less base (in phase, in quadrature, and both tilted), top plus base (the same four),
 #: the pilot inside the layer, and the delay.
@@ -78,11 +79,11 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     residual += taken @ as_real(np.stack([errors[:, :, -1], shapes[:, :, DELAY]], axis=2))
 
     white, nuisance = as_real(shapes) * whitening, as_real(errors * (pilot.whitening * LARGEST[:, None]))
-    own = white - white @ nuisance.mT @ fitting(nuisance, 1.0)
+    own = white - dots(white, nuisance) @ fitting(nuisance, 1.0)
     residual *= whitening
     return Scores(
-        residual @ own.mT,
-        own @ white.mT,
+        dots(residual, own),
+        dots(own, white),
         weights,
         windows.thickness,
         1000 / band.centre(pilot.signal.sum(axis=1))[:, 0],

@@ -1,11 +1,32 @@
-"""Inverts many small matrices, several times faster than LAPACK does one by one."""
+"""Algebra on many small matrices, several times faster than BLAS and LAPACK do it one by one."""
 
 import numpy as np
 
 from azifrac.arrays import Floats
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, room
+from azifrac.compiler.lanes import LANES, load, multiply_add, room, spread, total
 from azifrac.fitting.sweep import entry, invert
+
+
+def dots(left: Floats, right: Floats) -> Floats:
+    """``left @ right.mT``, for long rows. The leading axes must be the same."""
+    out = np.empty((*left.shape[:-1], right.shape[-2]))
+    _dots(*(np.ascontiguousarray(part).reshape(-1, *part.shape[-2:]) for part in (left, right, out)))
+    return out
+
+
+@kernel
+def _dots(left: Floats, right: Floats, out: Floats) -> None:
+    """Two rows of ``right`` at a time, which share their loads."""
+    for at in range(len(out)):
+        for a in range(out.shape[1]):
+            for b in range(0, out.shape[2], 2):
+                other, first, second = min(b + 1, out.shape[2] - 1), spread(0.0), spread(0.0)
+                for j in range(0, left.shape[2], LANES):
+                    values = load(left, at, a, j)
+                    first = multiply_add(values, load(right, at, b, j), first)
+                    second = multiply_add(values, load(right, at, other, j), second)
+                out[at, a, b], out[at, a, other] = total(first), total(second)
 
 
 def invert_each(matrices: Floats) -> Floats:
