@@ -22,7 +22,7 @@ def tile_shape(stacks: int, samples: int, plan: Plan, bins: tuple[int, ...], lar
         side = min(max(math.isqrt(traces) - 2 * rim, 1), traces if largest else side)
         return _even(bins[0], side), _even(bins[1], side)
     if not largest:
-        traces = min(traces, max(SAMPLES_AT_ONCE // samples, 1))
+        traces = min(traces, max(4 * SAMPLES_AT_ONCE // samples, 1))
     return max(traces // bins[1], 1), _even(bins[1], traces)
 
 

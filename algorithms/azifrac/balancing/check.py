@@ -8,13 +8,14 @@ Each square of the sample is measured in two halves, and the mean product of the
 """
 
 from collections.abc import Iterable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from azifrac.arrays import Booleans, Floats
+from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.balancing.rings import Rings, ratio, ring_mean
+from azifrac.compiler.kernels import inlined, kernel, subroutine
+from azifrac.compiler.lanes import LANES, Lanes, at_least, at_most, load, spread, store, total, where
 
 #: The share of a trace that stacks may differ by, through their gain or their shift.
 _UNBALANCED, _NOT_FLAT = 0.02, 0.08
@@ -60,13 +61,13 @@ def check(pieces: Iterable[Floats], rings: Rings, gate: int) -> Imbalance:
     if not halves:
         return Imbalance()
     sums = _Sums(*np.moveaxis(np.array(halves), 2, 0))
-    total = _Sums(*(part.sum(axis=(0, 1, 3, 4)) for part in sums))
+    whole = _Sums(*(part.sum(axis=(0, 1, 3, 4)) for part in sums))
     slots = (rings.fold > 0).sum(axis=1).mean()
-    usable = (total.power > _CLEAR * total.left / max(slots - 1, 1)) & (total.power > _FAINT * total.power.max())
+    usable = (whole.power > _CLEAR * whole.left / max(slots - 1, 1)) & (whole.power > _FAINT * whole.power.max())
     if not usable.any():
         return Imbalance()
-    dense = 3 * ratio(total.power**2, total.fourth * total.samples) > _DENSE  # Gaussian beds give 1
-    harmful = _NOT_FLAT**2 * ratio(total.power, total.slope)
+    dense = 3 * ratio(whole.power**2, whole.fourth * whole.samples) > _DENSE  # Gaussian beds give 1
+    harmful = _NOT_FLAT**2 * ratio(whole.power, whole.slope)
 
     gains, shifts, weight = ratio(sums.gain, sums.power), ratio(sums.shift, sums.slope), sums.power.min(axis=1)
     unbalanced = _is_lawless(ratio(sums.common_gain, sums.common_power), weight, rings, _UNBALANCED**2)
@@ -87,26 +88,61 @@ def check(pieces: Iterable[Floats], rings: Rings, gate: int) -> Imbalance:
 
 def _halves(data: Floats, rings: Rings, gate: int) -> Floats | None:
     """The :class:`_Sums` of a square, as ``[half, sum, gate, ring, slot]``."""
-    traces = np.moveaxis(data.swapaxes(1, 2).reshape(len(data), -1, data.shape[3])[rings.rows], 2, 0)
-    traces = traces[~np.isnan(traces).all(axis=(1, 2, 3))].astype(float, order="C")
-    if len(traces) < 2 or traces.shape[-1] < 8:
+    bins = np.arange(data[0, ..., 0].size).reshape(data.shape[1:3]).T.ravel()
+    traces, inner = np.ascontiguousarray(data).reshape(len(data), bins.size, -1), data.shape[3] - 2
+    bins = bins[~np.isnan(np.fmax.reduce(traces, axis=2)[rings.rows]).all(axis=(0, 1))[bins]]
+    if bins.size < 2 or inner < 6:
         return None
-    live = ~np.isnan(traces) & (rings.fold > 0)[..., None]
-    traces[~live], number = 0.0, live.sum(axis=2, keepdims=True, dtype=np.int16)
-    pilot = ratio(traces.sum(axis=2, keepdims=True), number)
-    # Only where no stack of the ring starts or ends is the pilot's slope its own.
-    steady = (number[..., 2:] == number[..., :-2]) & (number[..., 1:-1] == number[..., 2:]) & (number[..., 2:] > 1)
-    used = 1.0 * (live[..., 1:-1] & steady)
-    traces -= pilot
-    residual, factors = traces[..., 1:-1] * used, []
-    common = ratio(pilot.sum(axis=1, keepdims=True), (number > 0).sum(axis=1, keepdims=True))
-    for trace in (pilot, common):
-        for basis in (trace[..., 1:-1], (trace[..., :-2] - trace[..., 2:]) / 2):
-            factors += [(residual, basis), (used, basis**2)]
-    factors += [(residual, residual), (used, factors[1][1] ** 2), (used, used)]
-    edges = np.linspace(0, used.shape[-1], max(round(used.shape[-1] / gate), 1) + 1).astype(int)
-    sums = np.array([[np.vecdot(x[..., a:b], y[..., a:b]) for a, b in pairwise(edges)] for x, y in factors])
-    return np.array([half.sum(axis=2) for half in np.array_split(sums, 2, axis=2)])
+    edges = np.linspace(0, inner, max(round(inner / gate), 1) + 1).astype(int)
+    sums = np.zeros((2, len(_Sums._fields), edges.size - 1, *rings.rows.shape))
+    for half, some in zip(sums, np.array_split(bins, 2), strict=True):
+        _add_up(traces, some, np.where(rings.fold > 0, rings.rows, -1), edges, half)
+    return sums
+
+
+@kernel
+def _add_up(traces: Floats, bins: Integers, rows: Integers, edges: Integers, sums: Floats) -> None:
+    """Add some bins to the :class:`_Sums` ``[sum, gate, ring, slot]``. A trace's end samples lie in no gate."""
+    count = traces.shape[2]
+    pilots, live, samples = np.empty((len(rows) + 1, count)), np.empty((len(rows), count)), np.arange(0.0, count)
+    for place in bins:
+        _pilots(traces, place, rows, pilots, live)
+        for ring, slot in np.ndindex(rows.shape):
+            for gate in range(edges.size - 1 if rows[ring, slot] >= 0 else 0):
+                for at in range(edges[gate], edges[gate + 1], LANES):
+                    values, number = load(traces, rows[ring, slot], place, at + 1), load(live, ring, at + 1)
+                    # Only where no stack of the ring starts or ends is the pilot's slope its own.
+                    used = (load(live, ring, at) == number) & (load(live, ring, at + 2) == number) & (number > 1)
+                    used &= (values == values) & (load(samples, at) < edges[gate + 1])
+                    residual, one = where(used, values - load(pilots, ring, at + 1), 0.0), where(used, 1.0, 0.0)
+                    (p, slope), (c, common) = _trace_and_slope(pilots[ring], at), _trace_and_slope(pilots[-1], at)
+                    own = residual * p, one * p * p, residual * slope, one * slope * slope
+                    shared = residual * c, one * c * c, residual * common, one * common * common
+                    for row, part in enumerate((*own, *shared, residual * residual, own[1] * own[1], one)):
+                        sums[row, gate, ring, slot] += total(part)
+
+
+@inlined
+def _trace_and_slope(trace: Floats, at: int) -> tuple[Lanes, Lanes]:
+    """From the sample after ``at``. The slope is what a delay adds."""
+    return load(trace, at + 1), 0.5 * (load(trace, at) - load(trace, at + 2))
+
+
+@subroutine
+def _pilots(traces: Floats, place: int, rows: Integers, pilots: Floats, live: Floats) -> None:
+    """In one bin: each ring's mean trace and then the mean of those, and each ring's count of live stacks."""
+    for at in range(0, traces.shape[2], LANES):
+        common = rings = spread(0.0)
+        for ring in range(len(rows)):
+            sums = number = spread(0.0)
+            for row in rows[ring]:
+                values = load(traces, row, place, at) if row >= 0 else spread(np.nan)
+                sums, number = sums + where(values == values, values, 0.0), number + where(values == values, 1.0, 0.0)
+            pilot = sums / at_least(number, 1.0)
+            store(pilot, pilots, ring, at)
+            store(number, live, ring, at)
+            common, rings = common + pilot, rings + at_most(number, 1.0)
+        store(common / at_least(rings, 1.0), pilots, len(rows), at)
 
 
 def _is_lawless(values: Floats, weight: Floats, rings: Rings, limit: Floats | float) -> Booleans:

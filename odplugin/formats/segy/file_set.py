@@ -17,6 +17,7 @@ from odplugin.formats.output_folder import stamp
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, Fields
 from odplugin.formats.segy.index import TraceIndex, find_keys, index_volume
 from odplugin.formats.segy.reader import SegyFile
+from odplugin.formats.segy.runs import Selection
 from odplugin.formats.segy.writer import Sampling
 from odplugin.reporting import Reporter
 from odplugin.wording import counted
@@ -153,10 +154,10 @@ class SegySet:
     def read(self, keys: Integers, samples: range) -> Floats:
         """Float32 ``[file, *keys.shape, sample]``, with NaN where a file has no trace."""
         out = np.empty((len(self.files), keys.size, len(samples)), np.float32)
-        found: dict[int, Integers] = {}
+        found: dict[int, Selection] = {}
         for file, index, skip, target in zip(self.files, self.indexes, self._skips, out, strict=True):
             if id(index) not in found:
-                found[id(index)] = index.find(keys.ravel())
+                found[id(index)] = Selection(index.find(keys.ravel()))
             file.read_into(found[id(index)], slice(skip + samples.start, skip + samples.stop), target)
         return out.reshape(len(self.files), *keys.shape, len(samples))
 

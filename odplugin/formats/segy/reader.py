@@ -14,7 +14,7 @@ from azifrac.arrays import Floats, Integers
 from azifrac.missing import UNDEFINED_FROM
 from odplugin.formats.segy import habits, headers
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, HEADER_BYTES, Fields, apply_scalar
-from odplugin.formats.segy.runs import runs
+from odplugin.formats.segy.runs import Selection
 from odplugin.formats.segy.samples import IBM, IEEE, SAMPLE_FORMATS, decode
 from odplugin.formats.segy.structure import FILE_HEADER, TEXT_HEADER, decode_text, find_structure
 from odplugin.formats.statements import stated_domain
@@ -120,33 +120,29 @@ class SegyFile:
             return apply_scalar(numbers, self.fields["scalar"].extract(raw, self.order))
         return numbers.astype(float)
 
-    def read_into(self, traces: Integers, samples: slice, out: Floats) -> None:
+    def read_into(self, traces: Integers | Selection, samples: slice, out: Floats) -> None:
         """Fill float32 ``out[row]`` with trace ``traces[row]``, or with NaN where that is negative."""
-        rows = np.flatnonzero(traces >= 0)
-        rows = rows[np.argsort(traces[rows], kind="stable")]
-        in_place = rows.size == traces.size and (rows[1:] > rows[:-1]).all()
-        found = out if in_place else np.empty((rows.size, out.shape[1]), np.float32)
+        chosen = traces if isinstance(traces, Selection) else Selection(traces)
+        found = out if chosen.in_order else np.empty((chosen.rows.size, out.shape[1]), np.float32)
         step = max(_PIECE_BYTES // self._trace_bytes, 1)  # a piece stays in the processor's cache
-        for at in range(0, rows.size, step):
-            self._decode(self._read(traces[rows[at : at + step]]), samples, found[at : at + step])
-        if not in_place:
-            out[rows], out[traces < 0] = found, np.nan
+        for at, piece in chosen.pieces(step):
+            raw = np.empty((min(step, len(found) - at), self._trace_bytes), np.uint8)
+            for trace, first, stop in piece:
+                self._read_run(trace, raw[first:stop])
+            self._decode(raw, samples, found[at : at + step])
+        if not chosen.in_order:
+            out[chosen.rows], out[chosen.absent] = found, np.nan
 
-    def _read(self, traces: Integers) -> Integers:
-        """The bytes of some traces, whose numbers rise."""
-        raw = np.empty((traces.size, self._trace_bytes), np.uint8)
-        for first, stop in runs(traces):
-            place, target = self._first_byte + int(traces[first]) * self._trace_bytes, raw[first:stop].data
-            try:
-                is_whole = self._read_at(place, target) == target.nbytes
-            except (OSError, ValueError):
-                is_whole = False
-            if not is_whole:
-                raise InputError(
-                    f"{self.path}: traces {traces[first] + 1} to {traces[stop - 1] + 1} cannot be read. "
-                    "Check that the disk is connected and that nothing is rewriting the file."
-                )
-        return raw
+    def _read_run(self, first: int, raw: Integers) -> None:
+        try:
+            is_whole = self._read_at(self._first_byte + first * self._trace_bytes, raw.data) == raw.size
+        except (OSError, ValueError):
+            is_whole = False
+        if not is_whole:
+            raise InputError(
+                f"{self.path}: traces {first + 1} to {first + len(raw)} cannot be read. "
+                "Check that the disk is connected and that nothing is rewriting the file."
+            )
 
     def _read_at(self, place: int, target: memoryview) -> int:
         if hasattr(os, "preadv"):  # one call to the system, for which threads need not wait on each other
