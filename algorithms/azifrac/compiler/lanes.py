@@ -24,6 +24,15 @@ LANES = machine.LANES
 Lanes = Any
 
 
+class _Value(np.ndarray):
+    """Lanes outside a kernel. As inside one, ``+=`` and its kin make a new value, and leave other names alone."""
+
+    def _not_in_place(self, _: Any) -> Any:
+        return NotImplemented
+
+    __iadd__ = __isub__ = __imul__ = __itruediv__ = __iand__ = __ior__ = _not_in_place
+
+
 @machine.load
 def load(array: Floats, *index: int) -> Lanes:
     """The lanes that start at ``index``, with 0 past the end of the last axis.
@@ -31,7 +40,7 @@ def load(array: Floats, *index: int) -> Lanes:
     Leave out the last index for an array whose last axis is one set of lanes.
     """
     part = array[index] if len(index) < array.ndim else array[index[:-1]][index[-1] : index[-1] + LANES]
-    return np.pad(part.astype(float), (0, LANES - part.size))
+    return np.pad(part.astype(float), (0, LANES - part.size)).view(_Value)
 
 
 @machine.store
@@ -66,12 +75,13 @@ def room(rows: int) -> Floats:
 @machine.spread
 def spread(value: float) -> Lanes:
     """One number, or one truth, in every lane."""
-    return np.full(LANES, value)
+    return np.full(LANES, value, bool if isinstance(value, bool) else float).view(_Value)
 
 
 @machine.where
 def where(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
-    return np.where(condition, chosen, otherwise)
+    found = np.where(condition, chosen, otherwise)
+    return found.view(_Value) if isinstance(condition, _Value) else found
 
 
 @machine.any_of
