@@ -5,12 +5,10 @@ Only plain statements count. A word such as PSDM says how data were made, not wh
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from azifrac import InputError
 from odplugin.wording import quoted
-
-Domain = Literal["time", "depth"]
 
 _IS = r"[\s_.:=>(-]*"
 _LENGTH, _TIME = r"(?:m|metres?|meters?|ft|feet|foot)\b(?!/)", r"(?:m?s|m?sec|(?:milli)?seconds?)\b"

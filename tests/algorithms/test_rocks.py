@@ -2,9 +2,18 @@ import numpy as np
 import pytest
 
 from azifrac import InputError, Rock, fractured_stiffness, hudson_weaknesses, rotate_stiffness
-from azifrac.rocks.stiffness import as_tensor, hti_parameters
+from azifrac.rocks.stiffness import as_tensor
 
 SHALE = Rock(3600, 2200, 2450, 0.25, 0.12, 0.25)
+
+
+def hti_parameters(stiffness):
+    """Rüger's ε(v), δ(v) and γ of a rock whose symmetry axis is x1."""
+    c11, c33, c44, c55 = (stiffness[..., i, i] for i in (0, 2, 3, 4))
+    c13 = stiffness[..., 0, 2]
+    epsilon = (c11 - c33) / (2 * c33)
+    delta = ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
+    return epsilon, delta, (c44 - c55) / (2 * c55)
 
 
 @pytest.mark.parametrize(

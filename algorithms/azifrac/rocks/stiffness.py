@@ -83,12 +83,3 @@ def rotate_stiffness(stiffness: ArrayLike, degrees: ArrayLike) -> Floats:
     bond = turn[..., i, _FIRST] * turn[..., j, _SECOND]
     bond = bond + (_FIRST != _SECOND) * turn[..., i, _SECOND] * turn[..., j, _FIRST]
     return bond @ np.asarray(stiffness, dtype=float) @ np.swapaxes(bond, -1, -2)
-
-
-def hti_parameters(stiffness: Floats) -> tuple[Floats, Floats, Floats]:
-    """Rüger's ε(v), δ(v) and γ of a rock whose symmetry axis is x1."""
-    c11, c33, c44, c55 = (stiffness[..., i, i] for i in (0, 2, 3, 4))
-    c13 = stiffness[..., 0, 2]
-    epsilon = (c11 - c33) / (2 * c33)
-    delta = ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
-    return epsilon, delta, (c44 - c55) / (2 * c55)
