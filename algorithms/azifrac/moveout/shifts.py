@@ -168,11 +168,11 @@ def _follow(
     found.weight.fill(0.0)
     found.level.fill(0.0)
     ellipse, trend = prior_of_two(expected, expected), prior_of_two(expected, 2 * expected)
-    guided, behind, strongest = not np.isnan(start[0]), 0.0, 0.0
+    guided, guess, behind, strongest = not np.isnan(start[0]), (0.0, 0.0), 0.0, 0.0
     for ring in range(rings.edges.size - 1):
         x, (c, d) = rings.lever[0, rings.edges[ring]], solve_two(trend)
         middle, doubt = c * x + d * x**3, 0.0 if guided else x * np.sqrt(variance_of_two(ellipse))
-        guess = start if guided else solve_two(ellipse)
+        guess = start if guided else guess
         members = bench.members[: _cut_ring(data, place, rings, ring, scope, bench, middle, guess, found)]
         if members.size < 2:
             continue
@@ -185,6 +185,7 @@ def _follow(
             break
         if variance < np.inf:
             ellipse, cut = _with_ring(ellipse, rings, members, variance, found)
+            guess = solve_two(ellipse)
             # The ring's own level: where its pilot was cut, and how late that is against the last strong one.
             late = behind + _after_previous(scope, bench) if strongest > 0.0 else -cut
             if strongest > 0.0:
@@ -194,7 +195,7 @@ def _follow(
                 _keep_pilot(bench)
             for k in members:
                 found.shift[k], found.level[k] = found.shift[k] - cut, cut + late
-    return solve_two(ellipse)
+    return guess
 
 
 @subroutine

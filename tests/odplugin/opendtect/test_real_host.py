@@ -11,6 +11,7 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ import pytest
 from azifrac import InputError
 from odplugin.engine import registry
 from odplugin.formats.stacks import read_stacks_table, stack_names
+from odplugin.opendtect.setup import scripts
 from odplugin.opendtect.survey.binding import Binding, read_named_well
 from odplugin.opendtect.survey.installation import find_installation
 from support import (
@@ -260,7 +262,7 @@ def test_a_bad_setting(site):
 
 def test_a_deleted_environment(site, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(sys, "executable", str(tmp_path / "deleted" / "python"))
+        patch.setattr(scripts, "sys", SimpleNamespace(executable=str(tmp_path / "deleted" / "python")))
         site.install("ruger", "components", "gone")
     assert_undefined_with_one_reason(site, "gone", "cannot be started")
 
