@@ -108,9 +108,10 @@ def _add_up(traces: Floats, bins: Integers, rows: Integers, edges: Integers, sum
     for place in bins:
         _pilots(traces, place, rows, pilots, live)
         for ring, slot in np.ndindex(rows.shape):
-            for gate in range(edges.size - 1 if rows[ring, slot] >= 0 else 0):
+            stack = int(rows[ring, slot])
+            for gate in range(edges.size - 1 if stack >= 0 else 0):
                 for at in range(edges[gate], edges[gate + 1], LANES):
-                    values, number = load(traces, rows[ring, slot], place, at + 1), load(live, ring, at + 1)
+                    values, number = load(traces, stack, place, at + 1), load(live, ring, at + 1)
                     # Only where no stack of the ring starts or ends is the pilot's slope its own.
                     used = (load(live, ring, at) == number) & (load(live, ring, at + 2) == number) & (number > 1)
                     used &= (values == values) & (load(samples, at) < edges[gate + 1])
@@ -136,7 +137,7 @@ def _pilots(traces: Floats, place: int, rows: Integers, pilots: Floats, live: Fl
         for ring in range(len(rows)):
             sums = number = spread(0.0)
             for row in rows[ring]:
-                values = load(traces, row, place, at) if row >= 0 else spread(np.nan)
+                values = load(traces, int(row), place, at) if row >= 0 else spread(np.nan)
                 sums, number = sums + where(values == values, values, 0.0), number + where(values == values, 1.0, 0.0)
             pilot = sums / at_least(number, 1.0)
             store(pilot, pilots, ring, at)

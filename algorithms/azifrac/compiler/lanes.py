@@ -80,7 +80,7 @@ def spread(value: float) -> Lanes:
 
 @machine.where
 def where(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
-    found = np.where(condition, chosen, otherwise)
+    found: Any = np.where(condition, chosen, otherwise)
     return found.view(_Value) if isinstance(condition, _Value) else found
 
 
