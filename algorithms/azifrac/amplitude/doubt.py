@@ -65,7 +65,6 @@ class Doubt:
                 break
             np.copyto(variance, ring.variance(data, core, pool), where=open_)
             np.copyto(lever, [[ring.s], [ring.t]], where=open_)
-        lever[len(evidence.terms) // 2 :] = 0
         noise, significance = evidence.noise.copy(), evidence.significance.copy()
         terms, covariance = np.ascontiguousarray(evidence.terms), np.ascontiguousarray(evidence.covariance)
         _widen(terms, covariance, lever, variance, noise, significance)

@@ -1,4 +1,4 @@
-"""Algebra on many small matrices, several times faster than BLAS and LAPACK do it one by one."""
+"""Algebra on many small matrices, without the cost that BLAS and LAPACK have for each call."""
 
 import numpy as np
 
