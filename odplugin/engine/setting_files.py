@@ -71,6 +71,11 @@ def named_file(setting: Setting, value: Any, folder: Path) -> tuple[Path, str] |
     return (folder / text, "") if text else None
 
 
+def absolute_name(path: Path, part: str) -> str:
+    """What :func:`named_file` found, as text that names it from any folder."""
+    return f"{path.resolve()}#{part}" if part else str(path.resolve())
+
+
 def read_setting(setting: Setting, value: Any, around: Surroundings) -> Any:
     """What a setting of one of the :data:`FILE_KINDS` stands for."""
     if named := named_file(setting, value, around.folder):

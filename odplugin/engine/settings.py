@@ -6,7 +6,7 @@ from typing import Any
 
 from azifrac import InputError
 from odplugin.contract import Attribute, Setting
-from odplugin.engine.setting_files import FILE_KINDS, Surroundings, named_file, read_setting
+from odplugin.engine.setting_files import FILE_KINDS, Surroundings, absolute_name, named_file, read_setting
 from odplugin.formats.numbers import parse_quantity
 from odplugin.wording import listed, quoted, suggestion
 
@@ -34,7 +34,7 @@ def describe_settings(attribute: Attribute, given: Mapping[str, Any], folder: Pa
     described = {}
     for setting, value in zip(attribute.settings, complete_settings(attribute, given).values(), strict=True):
         if named := named_file(setting, value, folder):
-            value = f"{named[0].resolve()}#{named[1]}" if named[1] else str(named[0].resolve())
+            value = absolute_name(*named)
         elif setting.kind not in FILE_KINDS:
             value = parse_setting(setting, value, Surroundings())
         described[setting.name] = value

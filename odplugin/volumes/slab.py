@@ -10,7 +10,7 @@ from azifrac import InputError
 from azifrac.arrays import Integers
 from azifrac.surfaces import Surface
 from odplugin.contract import Setting
-from odplugin.engine.setting_files import Surroundings, named_file, read_setting
+from odplugin.engine.setting_files import Surroundings, absolute_name, named_file, read_setting
 from odplugin.formats.segy.index import split_keys
 from odplugin.formats.segy.writer import Sampling
 
@@ -39,7 +39,7 @@ class Around:
     def absolute(self) -> "Around":
         """The same from any folder."""
         named = ((text, named_file(_HORIZON, text, Path())) for text in self.horizons)
-        texts = (f"{file[0].resolve()}#{file[1]}".removesuffix("#") if file else text for text, file in named)
+        texts = (absolute_name(*file) if file else text for text, file in named)
         return Around(tuple(texts), self.margin)
 
     def read(self, surroundings: Surroundings) -> "Slab":

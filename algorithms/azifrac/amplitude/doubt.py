@@ -14,7 +14,7 @@ from azifrac.amplitude.pooling import Pool
 from azifrac.arrays import Core, Floats, Integers, box_sums
 from azifrac.balancing.check import Imbalance
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, at_most, exp, load, read, spread, store, where
+from azifrac.compiler.lanes import LANES, add_live, at_most, exp, load, read, spread, store, where
 from azifrac.layout import Layout, rings_of
 
 #: Of a stack's stated error, how much goes into each of cos 2φ and sin 2φ. Independent errors of six sectors would
@@ -82,7 +82,7 @@ def _variances(data: Floats, rows: Integers, gain: float, shift: float, found: F
         sums = live = spread(0.0)
         for row in rows:
             values = read(data, row, at)
-            sums, live = sums + where(values == values, values, 0.0), live + where(values == values, 1.0, 0.0)
+            sums, live = add_live(sums, live, values)
         store(sums / live, pilot, at + 1)
         store(live, found, 2, at)
     for at in range(0, data.shape[1], LANES):

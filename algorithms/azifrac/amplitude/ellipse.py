@@ -14,6 +14,7 @@ from azifrac.compiler.kernels import kernel, subroutine
 from azifrac.compiler.lanes import (
     LANES,
     Lanes,
+    add_live,
     any_of,
     arctan2,
     at_least,
@@ -143,7 +144,7 @@ def _regression_parts(gradients: Floats, parts: Floats) -> None:
         sums = count = spread(0.0)
         for k in range(len(gradients)):
             value = load(gradients, k, at)
-            sums, count = sums + where(value == value, value, 0.0), count + where(value == value, 1.0, 0.0)
+            sums, count = add_live(sums, count, value)
         mean = sums / at_least(count, 1.0)
         for k in range(len(gradients)):
             value = load(gradients, k, at)

@@ -15,7 +15,7 @@ import numpy as np
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.balancing.rings import Rings, ratio, ring_mean
 from azifrac.compiler.kernels import inlined, kernel, subroutine
-from azifrac.compiler.lanes import LANES, Lanes, at_least, at_most, load, spread, store, total, where
+from azifrac.compiler.lanes import LANES, Lanes, add_live, at_least, at_most, load, spread, store, total, where
 
 #: The share of a trace that stacks may differ by, through their gain or their shift.
 _UNBALANCED, _NOT_FLAT = 0.02, 0.08
@@ -138,7 +138,7 @@ def _pilots(traces: Floats, place: int, rows: Integers, pilots: Floats, live: Fl
             sums = number = spread(0.0)
             for row in rows[ring]:
                 values = load(traces, int(row), place, at) if row >= 0 else spread(np.nan)
-                sums, number = sums + where(values == values, values, 0.0), number + where(values == values, 1.0, 0.0)
+                sums, number = add_live(sums, number, values)
             pilot = sums / at_least(number, 1.0)
             store(pilot, pilots, ring, at)
             store(number, live, ring, at)

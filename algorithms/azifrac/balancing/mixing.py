@@ -6,7 +6,7 @@ import numpy as np
 
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, load, read, spread, store, total, where
+from azifrac.compiler.lanes import LANES, add_live, load, read, spread, store, total, where
 from azifrac.interpolation import SINC, shift
 
 
@@ -58,7 +58,7 @@ def _mix(flat: Floats, members: Integers, wanted: Floats, near: Floats, out: Mix
             for member in members[pool]:
                 if member >= 0:
                     values = read(flat, member, row, at)
-                    sums, count = sums + where(values == values, values, 0.0), count + where(values == values, 1.0, 0.0)
+                    sums, count = add_live(sums, count, values)
             count *= load(wanted, pool, at)
             live = where(count > 0.0, 1.0, 0.0)
             store(where(count > 0.0, sums / count, 0.0), out.traces, pool, row, at)

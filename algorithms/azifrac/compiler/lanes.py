@@ -129,6 +129,12 @@ def exp(values: Lanes) -> Lanes:
 
 
 @inlined
+def add_live(sums: Lanes, count: Lanes, values: Lanes) -> tuple[Lanes, Lanes]:
+    """A sum and a count, with the values that are not NaN added to them."""
+    return sums + where(values == values, values, 0.0), count + where(values == values, 1.0, 0.0)
+
+
+@inlined
 def run_sum(row: Floats, first: int, count: int) -> Lanes:
     """In each lane, the sum of ``count`` samples from its own onwards."""
     sums = spread(0.0)
