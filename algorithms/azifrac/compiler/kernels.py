@@ -14,12 +14,23 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math: the order of every sum is fixed, so a result cannot depend on its place in a block.
 _OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """numba's own first imports all that its compiler may need, scipy too. Machine code needs only the runtime."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def kernel(function: Function) -> Function:
@@ -31,14 +42,15 @@ def kernel(function: Function) -> Function:
     file = Path(function.__code__.co_filename)
     function.__qualname__ += f"_{_source_stamp(file)}"
     beside, chosen = file.with_name("__pycache__"), numba.config.CACHE_DIR
+    compiled = numba.njit(**_OPTIONS)(function)
     if folder := next(filter(_is_writable, _cache_folders(chosen, beside)), None):
         try:
             numba.config.CACHE_DIR = "" if folder == beside else str(folder)
             with suppress(RuntimeError):
-                return numba.njit(cache=True, **_OPTIONS)(function)
+                compiled._cache = _Cache(function)
         finally:
             numba.config.CACHE_DIR = chosen
-    return numba.njit(**_OPTIONS)(function)
+    return compiled
 
 
 def inlined(function: Function) -> Function:
