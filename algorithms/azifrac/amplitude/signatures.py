@@ -18,7 +18,7 @@ from azifrac.errors import InputError
 from azifrac.layout import Layout, band_angles
 from azifrac.reflectivity.exact import exact_reflectivity
 from azifrac.reflectivity.harmonics import cosine_harmonics, critical_angle
-from azifrac.rocks.fractures import HUDSON_LIMIT, OPENNESS, fractured_stiffness, hudson_weaknesses
+from azifrac.rocks.fractures import HUDSON_LIMIT, OPENNESS, hudson_weaknesses, with_slip
 from azifrac.rocks.mixture import PorousRock
 from azifrac.rocks.stiffness import Rock
 
@@ -76,10 +76,11 @@ def half_spaces(case: Case) -> tuple[Floats, float, Floats, float]:
     """Stiffness and density above the interface, then below it."""
     cap, reservoir = case.rocks.cap, case.rocks.reservoir
     outside = (cap.stiffness(), cap.density)
+    weaknesses = case.normal, case.tangential, case.tangential
     if isinstance(reservoir, PorousRock):
-        stiffness = reservoir.saturate(fractured_stiffness(reservoir.frame(), case.normal, case.tangential))
+        stiffness = reservoir.saturate(with_slip(reservoir.frame().stiffness(), *weaknesses))
     else:
-        stiffness = fractured_stiffness(reservoir, case.normal, case.tangential)
+        stiffness = with_slip(reservoir.stiffness(), *weaknesses)
     inside = (stiffness, reservoir.density)
     return (*outside, *inside) if case.interface == "top" else (*inside, *outside)
 

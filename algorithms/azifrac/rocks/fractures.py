@@ -58,9 +58,14 @@ def fractured_stiffness(
             f"A weakness of {worst:.3g} leaves no stable rock: it must be at least 0 and below 1. "
             "Lower the crack density."
         )
-    background = rock.stiffness()
-    slots = np.array([0, 4, 5])
-    compliance = np.broadcast_to(np.linalg.inv(background), (*weakness.shape[:-1], 6, 6)).copy()
-    compliance[..., slots, slots] += weakness / (background[slots, slots] * (1 - weakness))
-    stiffness = np.linalg.inv(compliance)
-    return stiffness if np.isscalar(strike) and strike == 90 else rotate_stiffness(stiffness, np.subtract(strike, 90.0))
+    return rotate_stiffness(with_slip(rock.stiffness(), *np.moveaxis(weakness, -1, 0)), np.subtract(strike, 90.0))
+
+
+def with_slip(background: Floats, normal: ArrayLike, vertical: ArrayLike, horizontal: ArrayLike) -> Floats:
+    """:func:`fractured_stiffness` with the normal along x1, for an isotropic or VTI ``background[6, 6]``.
+
+    Inverting the compliance takes δ c_ik c_kj / c_kk from c_ij, for each weakness δ and its k of 1, 5 or 6.
+    """
+    slots = [0, 4, 5]
+    lost = background[slots, :, None] * background[slots, None, :] / background[slots, slots][:, None, None]
+    return background - np.tensordot(np.stack([normal, vertical, horizontal], axis=-1), lost, 1)
