@@ -3,8 +3,8 @@
 import numpy as np
 
 from azifrac.arrays import Booleans, Floats
-from azifrac.compiler.kernels import kernel, subroutine
-from azifrac.compiler.lanes import LANES, any_of, load, store
+from azifrac.compiler.kernels import inlined, kernel, subroutine
+from azifrac.compiler.lanes import LANES, any_of, load
 
 #: Samples needed on each side of a sample to tell whether it lies in a run of zeros.
 CONTEXT = 2
@@ -50,16 +50,29 @@ def _mark(source: Floats, first: int, marked: Floats, copy: bool) -> None:
         marked[trace, : max(low - first, 0)] = np.nan
         marked[trace, max(high - first, 0) :] = np.nan
         suspect, out = low, marked[trace, max(low - first, 0) : max(high - first, 0)]
+        if copy:
+            part = source[trace, low:high]
+            for j in range(out.size):
+                out[j] = part[j]
+        if _is_ordinary(out):
+            continue
         for at in range(low, high, LANES):
             values = load(source, trace, at)
-            if copy:
-                store(values, out, at - low)
             if not any_of((values == 0.0) | ~(abs(values) < limit)):
                 if suspect < at:
                     _mark_runs(source[trace], suspect, at, blank, out[suspect - low :])
                 suspect = at + LANES
         if suspect < high:
             _mark_runs(source[trace], suspect, high, blank, out[suspect - low :])
+
+
+@inlined
+def _is_ordinary(samples: Floats) -> bool:
+    """Whether none is zero or undefined, as is usual."""
+    suspect = False
+    for j in range(samples.size):
+        suspect |= (samples[j] == 0) | (not abs(samples[j]) < np.float32(UNDEFINED_FROM))
+    return not suspect
 
 
 @subroutine

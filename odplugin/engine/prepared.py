@@ -10,6 +10,7 @@ import numpy as np
 
 from azifrac import InputError, Layout
 from azifrac.arrays import Floats, Integers
+from azifrac.compiler.lanes import LANES
 from azifrac.missing import CONTEXT, mark_missing, mark_undefined
 from azifrac.surfaces import Surface
 from odplugin.contract import Attribute, Block, Job, Plan
@@ -127,7 +128,7 @@ class Prepared:
         length = len(wanted)
         if margin is not None:
             length = max(SAMPLES_AT_ONCE // (raw.shape[1] * raw.shape[2]), shortest_piece(margin))
-            length = -(-len(wanted) // max(round(len(wanted) / length), 1))
+            length = LANES * -(-len(wanted) // (LANES * max(round(len(wanted) / length), 1)))  # kernels waste no lane
         for first in range(wanted.start, wanted.stop, length):
             stop = min(first + length, wanted.stop)
             low, high = (0, raw.shape[3]) if margin is None else (first - margin, stop + margin)

@@ -77,7 +77,8 @@ def response_along(terms: Floats, covariance: Floats, azimuth: Floats) -> Respon
     out = Response(np.zeros((3, azimuth.size)), np.zeros((3, 3, azimuth.size)))
     doubled = np.radians(2 * np.where(np.isnan(azimuth), 0.0, azimuth))
     terms, covariance = np.ascontiguousarray(terms), np.ascontiguousarray(covariance)
-    _project(terms, covariance, np.cos(doubled), np.sin(doubled), out.factors, out.covariance)
+    project = _project_pair if len(terms) == 2 else _project
+    project(terms, covariance, np.cos(doubled), np.sin(doubled), out.factors, out.covariance)
     return out
 
 
@@ -239,3 +240,15 @@ def _project(terms: Floats, covariance: Floats, cosines: Floats, sines: Floats, 
                 shared = where(determined, direct - dot(lever, _cosine(c, v, b, cos, sin)[1]), 0.0)
                 write(shared, out, a, b, at)
                 write(shared, out, b, a, at)
+
+
+@kernel
+def _project_pair(terms: Floats, c: Floats, cosines: Floats, sines: Floats, factors: Floats, out: Floats) -> None:
+    """:func:`_project` for one pair of terms: their weighted least squares along the azimuth."""
+    for at in range(0, cosines.size, LANES):
+        cos, sin = load(cosines, at), load(sines, at)
+        cc, cs, ss = read(c, 0, 0, at), read(c, 0, 1, at), read(c, 1, 1, at)
+        first, second = cos * ss - sin * cs, sin * cc - cos * cs
+        share = where(cc > 0.0, 1.0 / (cos * first + sin * second), 0.0)
+        write(share * (first * read(terms, 0, at) + second * read(terms, 1, at)), factors, 0, at)
+        write(share * (cc * ss - cs * cs), out, 0, 0, at)

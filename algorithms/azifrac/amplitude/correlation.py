@@ -8,20 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from azifrac.amplitude.members import Bins, weighted_sum
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import inlined, kernel, subroutine
 from azifrac.compiler.lanes import (
     LANES,
     Lanes,
+    all_of,
     at_least,
     load,
     multiply_add,
+    put,
     read,
     room,
     run_sum,
     spread,
     sqrt,
     store,
+    take,
     where,
     write,
 )
@@ -43,7 +47,7 @@ class PairSums(NamedTuple):
     """Over the pairs of members in a pool's bins that a shift joins, ``[shift, sample of the trace]``."""
 
     cross: Floats  # of one residual times the other
-    first: Floats  # of the square of one
+    first: Floats  # of the square of one; at shift 0, of every member
     second: Floats  # of the square of the other
     pairs: Floats
 
@@ -81,23 +85,40 @@ def new_pair_sums(shifts: Shifts, tiles: int) -> PairSums:
 
 
 @subroutine
-def sum_pairs(shifts: Shifts, starts: Integers, joins: Floats, at: int, sums: PairSums) -> None:
-    """Fill the lanes from ``at``. A pool's traces begin at ``starts``, and ``joins[bin, sample]`` is 1 for members."""
+def sum_pairs(shifts: Shifts, pool: Bins, size: Floats, first: int, stop: int, sums: PairSums) -> None:
+    """Fill some samples. ``size[sample]`` is how many of the pool's bins are members."""
+    squares, count = sums.first[0], pool.numbers.size
+    weighted_sum(shifts.products[0], pool, pool.joins, first, stop + shifts.lags, squares)
     for shift in range(1, shifts.samples.size):
-        cross = first = second = pairs = spread(0.0)
-        later = at + shifts.samples[shift]
-        for one in range(starts.size):
-            other = shifts.partner[shift, one]
-            if other >= 0:
-                both = load(joins, one, at) * load(joins, other, later)
-                cross = multiply_add(both, read(shifts.products, shift, starts[one] + at), cross)
-                first = multiply_add(both, load(shifts.products, 0, starts[one] + at), first)
-                second = multiply_add(both, load(shifts.products, 0, starts[other] + later), second)
-                pairs += both
-        store(cross, sums.cross, shift, at)
-        store(first, sums.first, shift, at)
-        store(second, sums.second, shift, at)
-        store(pairs, sums.pairs, shift, at)
+        lag = shifts.samples[shift]
+        for at in range(first, stop, LANES):
+            if lag and all_of(take(size, at) + take(size, at + lag) == 2 * count):
+                cross, pairs = spread(0.0), spread(count)
+                for start in pool.starts:
+                    cross += read(shifts.products, shift, start + at)
+                one, other = take(squares, at), take(squares, at + lag)
+            else:
+                cross, one, other, pairs = _sum_some_pairs(shifts, shift, pool, at)
+            put(cross, sums.cross, shift, at)
+            put(one, sums.first, shift, at)
+            put(other, sums.second, shift, at)
+            put(pairs, sums.pairs, shift, at)
+
+
+@inlined
+def _sum_some_pairs(shifts: Shifts, shift: int, pool: Bins, at: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The four :class:`PairSums` of one shift, where not every bin and sample has a partner."""
+    cross = first = second = pairs = spread(0.0)
+    later = at + shifts.samples[shift]
+    for one in range(pool.numbers.size):
+        other = shifts.partner[shift, one]
+        if other >= 0:
+            both = take(pool.joins, pool.numbers[one], at) * take(pool.joins, pool.numbers[other], later)
+            cross = multiply_add(both, read(shifts.products, shift, pool.starts[one] + at), cross)
+            first = multiply_add(both, load(shifts.products, 0, pool.starts[one] + at), first)
+            second = multiply_add(both, load(shifts.products, 0, pool.starts[other] + later), second)
+            pairs += both
+    return cross, first, second, pairs
 
 
 @subroutine

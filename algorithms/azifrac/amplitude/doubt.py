@@ -57,13 +57,18 @@ class Doubt:
             rings.append(Ring(ring, s, t, gain, shift))
         return cls(rings) if any(ring.gain or ring.shift for ring in rings) else None
 
-    def widen(self, evidence: Evidence, data: Floats, core: Core, pool: Pool) -> Evidence:
-        """With more noise, and no more significance than the widest live angle's second harmonic then has."""
+    def widen(self, evidence: Evidence, data: Floats, core: Core, pool: Pool, known: dict[int, Floats]) -> Evidence:
+        """With more noise, and no more significance than the widest live angle's second harmonic then has.
+
+        ``known`` keeps the variances of the rings that have been needed, for other evidence from the same data.
+        """
         variance, lever = np.full(evidence.noise.size, np.nan), np.zeros((2, evidence.noise.size))
-        for ring in self.rings:
+        for at, ring in enumerate(self.rings):
             if not (open_ := np.isnan(variance) & np.isfinite(evidence.noise)).any():
                 break
-            np.copyto(variance, ring.variance(data, core, pool), where=open_)
+            if at not in known:
+                known[at] = ring.variance(data, core, pool)
+            np.copyto(variance, known[at], where=open_)
             np.copyto(lever, [[ring.s], [ring.t]], where=open_)
         noise, significance = evidence.noise.copy(), evidence.significance.copy()
         terms, covariance = np.ascontiguousarray(evidence.terms), np.ascontiguousarray(evidence.covariance)

@@ -1,6 +1,7 @@
 """Lamb's method: an ellipse through the AVO gradients of the sectors, drawn in polar form."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from azifrac.compiler.lanes import (
     LANES,
     Lanes,
     add_live,
+    all_of,
     any_of,
     arctan2,
     at_least,
@@ -89,7 +91,7 @@ class Ellipse(Ruger):
         data, guarded = samples.data.copy(), np.flatnonzero(fitted[4] >= 0)
         stack, at = np.nonzero(self.sector[:, None] == fitted[4, guarded])
         data[rows[stack], guarded[at]] = np.nan
-        samples = samples._replace(data=data)
+        samples = replace(samples, data=data)
         if self.options.pool:
             gradients[np.arange(len(gradients))[:, None] == fitted[4]] = np.nan
             fitted = self._fit(self._pooled(gradients.reshape(-1, *samples.shape), samples), guard=False)
@@ -168,11 +170,11 @@ def _slopes(data: Floats, rows: Integers, sector: Integers, sin2: Floats, fold: 
 
 
 @subroutine
-def _direct_fit(g: Floats, harmonics: Floats, without: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _direct_fit(g: Floats, harmonics: Floats, without: int, most: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The ellipse 1/G² = a + b cos 2φ + c sin 2φ, and its sum of squared radial residuals, taking G as positive.
 
     Fitzgibbon's constraint is a² − b² − c² = 1. With a = 1 his eigenproblem has one root λ ≥ 0, of a concave
-    function, which Newton's method approaches from above.
+    function, which Newton's method approaches from above. The sum is given up once it has passed ``most``.
     """
     n = m0 = m1 = m2 = s00 = s01 = s02 = s11 = s12 = s22 = b = c = total = spread(0.0)
     for k in range(g.shape[0]):
@@ -200,6 +202,8 @@ def _direct_fit(g: Floats, harmonics: Floats, without: int) -> tuple[Lanes, Lane
         if k != without:
             miss = load(g, k) - 1.0 / sqrt(a * (1.0 + b * harmonics[0, k] + c * harmonics[1, k]))
             total += where(load(g, k) == load(g, k), miss * miss, 0.0)
+            if all_of(total > most):
+                break
     return a, a * b, a * c, where(n >= 3, total, np.nan)
 
 
@@ -218,12 +222,12 @@ def _fit_ellipses(gradients: Floats, harmonics: Floats, blur: float, limits: Flo
         for k in range(sectors):
             store(load(gradients, k, at) * (count / where(vote >= 0, size, -size)), g, k)
             limit = where(count == k + 1, limits[k + 1], limit)
-        a, b, c, whole = _direct_fit(g, harmonics, sectors)
+        a, b, c, whole = _direct_fit(g, harmonics, sectors, spread(np.inf))
         total, guarded = whole, (limit < np.inf) & (whole > 1e-5)
+        most = where(guarded, whole / (1.0 + limit / (count - 4)), -1.0)  # what the F statistic allows a trial
         for k in range(sectors if any_of(guarded) else 0):
-            trial = _direct_fit(g, harmonics, k)
-            better = guarded & (load(g, k) == load(g, k)) & (trial[3] < total)
-            better &= whole - trial[3] > limit * trial[3] / (count - 4)
+            trial = _direct_fit(g, harmonics, k, most)
+            better = (load(g, k) == load(g, k)) & (trial[3] < total) & (trial[3] < most)
             a, b, c = where(better, trial[0], a), where(better, trial[1], b), where(better, trial[2], c)
             total, dropped = where(better, trial[3], total), where(better, k, dropped)
         positive = negative = spread(False)

@@ -84,7 +84,7 @@ class FourierMethod(AmplitudeMethod):
 
     def fit_one_set(self, samples: Samples, wanted: Collection[str]) -> OneSet:
         """The outputs that both methods have, and the fits behind them."""
-        fit, evidence = self.gather(samples, self.model, self.levels)
+        fit, evidence = self.gather(samples, self.model, self.levels, "significance" in wanted)
         axis, error = fit_axis(evidence)
         own = pooled = response_along(evidence.terms, evidence.covariance, axis)
         if self.options.pool and not _OWN.isdisjoint(wanted):

@@ -14,7 +14,7 @@ from azifrac.amplitude.axis import Response
 from azifrac.amplitude.signatures import Signatures
 from azifrac.arrays import Floats
 from azifrac.compiler.kernels import inlined, kernel
-from azifrac.compiler.lanes import LANES, Lanes, at_least, load, multiply_add, spread, sqrt, total
+from azifrac.compiler.lanes import LANES, load, multiply_add, put, room, spread, store, take, total
 from azifrac.fitting.small import Symmetric, Vector, adjugate, dot, times
 from azifrac.fitting.statistics import erf
 
@@ -56,18 +56,22 @@ def log_likelihood_ratio(response: Response, noise: Floats, polarity: Floats, ca
 
     ``noise`` is a variance, and ``polarity`` the intercept over its standard deviation.
     """
-    out = np.zeros(noise.size)
-    _weigh(response, noise, polarity if candidates.lean.any() else None, candidates, out)
-    return out
+    sums = np.ones((2, noise.size))
+    _weigh(response, noise, polarity if candidates.lean.any() else None, candidates, sums)
+    return np.log(sums[0] / sums[1])
 
 
 @kernel
-def _weigh(response: Response, noise: Floats, polarity: Floats | None, candidates: Candidates, out: Floats) -> None:
-    """The loop of :func:`log_likelihood_ratio`. The candidates, and not the samples, go side by side."""
-    (y, c), g, half = response, candidates.metric, candidates.weight.size // 2
+def _weigh(response: Response, noise: Floats, polarity: Floats | None, candidates: Candidates, sums: Floats) -> None:
+    """The two likelihoods of :func:`log_likelihood_ratio`. The candidates, and not the samples, go side by side."""
+    (y, c), g, count = response, candidates.metric, candidates.weight.size
     metric = (g[0, 0], g[0, 1], g[0, 2], g[1, 1], g[1, 2], g[2, 2])
-    products = _Products(np.empty(2 * half), np.empty(2 * half), np.empty(2 * half), np.empty(2 * half))
-    for at in range(out.size):
+    rows, positive = room(6 * count // LANES).reshape(6, count), np.empty(noise.size)
+    products, likelihood, size = _Products(rows[0], rows[1], rows[2], rows[3]), rows[4], rows[5]
+    if polarity is not None:
+        for at in range(0, noise.size, LANES):
+            store(erf(load(polarity, at) * np.sqrt(0.5)), positive, at)
+    for at in range(noise.size):
         power = dot((y[0, at], y[1, at], y[2, at]), times(metric, (y[0, at], y[1, at], y[2, at])))
         if not (power > 0.0 and noise[at] > 0.0):
             continue
@@ -76,11 +80,12 @@ def _weigh(response: Response, noise: Floats, polarity: Floats | None, candidate
         ss, st, s4 = level * c[0, 0, at], level * c[0, 1, at], level * c[0, 2, at]
         variance = (ss, st, s4, level * c[1, 1, at], level * c[1, 2, at], level * c[2, 2, at])
         _compare(seen, variance, candidates, products)
-        positive = None if polarity is None else erf(spread(polarity[at] * np.sqrt(0.5)))
-        as_normal = _likelihood(products, candidates, 0, half, positive)
-        as_strike = _likelihood(products, candidates, half, 2 * half, positive)
+        _of_shapes(products, candidates, likelihood, size)
+        if polarity is not None:
+            _heed_signs(likelihood, size, candidates, positive[at])
+        as_normal, as_strike = _sum(likelihood, 0, count // 2), _sum(likelihood, count // 2, count)
         if as_normal > 0.0 and as_strike > 0.0:
-            out[at] = np.log(as_normal / as_strike)
+            sums[0, at], sums[1, at] = as_normal, as_strike
 
 
 @inlined
@@ -107,18 +112,33 @@ def _compare(seen: Vector, noise: Symmetric, candidates: Candidates, out: _Produ
 
 
 @inlined
-def _likelihood(products: _Products, candidates: Candidates, first: int, stop: int, positive: Lanes | None) -> float:
-    """Summed over some candidates. ``positive`` is the expected sign of the intercept, if the sign rule holds."""
-    sums = spread(0.0)
-    for k in range(first, stop, LANES):
-        information, match = load(products.information, k), load(products.match, k)
-        misfit = at_least(load(products.length, k) * information - match * match, 0.0)
-        scale = information * load(products.determinant, k)
-        tail = _TAILS * scale / (_TAILS * scale + misfit)
+def _of_shapes(products: _Products, candidates: Candidates, likelihood: Floats, size: Floats) -> None:
+    """Each candidate's likelihood, and the ``size`` mᵀPy/√(2i) of the response along it. One division serves both."""
+    for k in range(size.size):
+        information, match = products.information[k], products.match[k]
+        misfit = max(products.length[k] * information - match * match, 0.0)
+        scale = information * products.determinant[k]
+        widened, root, error = _TAILS * scale + misfit, np.sqrt(information), np.sqrt(2.0 * scale)
+        shared = 1.0 / (widened * (root * error))
+        tail = (_TAILS * scale) * (root * error) * shared
         for _ in range(3):
             tail *= tail
-        likelihood = load(candidates.weight, k) * tail / sqrt(information)
-        if positive is not None:
-            likelihood *= 1.0 + load(candidates.lean, k) * positive * erf(match / sqrt(2.0 * scale))
-        sums += likelihood
+        likelihood[k] = candidates.weight[k] * tail * error * (widened * shared)
+        size[k] = match * root * (widened * shared)
+
+
+@inlined
+def _heed_signs(likelihood: Floats, size: Floats, candidates: Candidates, positive: float) -> None:
+    """The sign rule. ``positive`` is the expected sign of the intercept."""
+    for k in range(0, size.size, LANES):
+        agreement = multiply_add(take(candidates.lean, k) * positive, erf(take(size, k)), 1.0)
+        put(take(likelihood, k) * agreement, likelihood, k)
+
+
+@inlined
+def _sum(likelihood: Floats, first: int, stop: int) -> float:
+    """Over some candidates."""
+    sums = spread(0.0)
+    for k in range(first, stop, LANES):
+        sums += take(likelihood, k)
     return total(sums)

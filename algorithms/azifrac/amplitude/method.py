@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -29,13 +29,16 @@ class Options:
     doubt: Doubt | None = None
 
 
-class Samples(NamedTuple):
+@dataclass(frozen=True)
+class Samples:
     """A block of float32 stacks, NaN where missing, with its samples laid out in one row per stack."""
 
     data: Floats
     shape: tuple[int, ...]
     core: Core
     core_shape: tuple[int, ...]
+    #: What :class:`Doubt` has found of each ring, for the next fit to the same data.
+    ring_variances: dict[int, Floats] = field(default_factory=dict, init=False)
 
     def crop(self, values: Any) -> Any:
         """The part of ``values[..., sample]`` that lies in the core."""
@@ -87,22 +90,24 @@ class AmplitudeMethod(ABC):
         """At least the wanted outputs, flat, for the samples of the core."""
 
     def gather(
-        self, samples: Samples, trend_model: LinearModel, model: LinearModel | None = None
+        self, samples: Samples, trend_model: LinearModel, model: LinearModel | None = None, tested: bool = True
     ) -> tuple[Fit, Evidence]:
         """Fit the models and pool their evidence.
 
         ``trend_model`` gives the intercept, and also the azimuthal terms unless ``model`` does.
-        Returns the fit of those terms, for the whole block, and the evidence for the core.
+        Returns the fit of those terms, for the whole block, and the evidence for the core, whose significance
+        may be undefined unless it is ``tested``.
         """
         pool = self.options.pool
         fit = (model or trend_model).fit(samples.data, keep_residuals=bool(pool))
         intercept = trend_model.first_term(samples.data) if model else fit.first_term
         if pool:
-            evidence = pooled_evidence(fit, intercept, samples.shape, samples.core, pool)
+            evidence = pooled_evidence(fit, intercept, samples.shape, samples.core, pool, tested)
         else:
             evidence = Evidence._make(map(samples.crop, sample_evidence(fit, intercept)))
         if doubt := self.options.doubt:
-            evidence = doubt.widen(evidence, samples.data.reshape(-1, *samples.shape), samples.core, pool)
+            data = samples.data.reshape(-1, *samples.shape)
+            evidence = doubt.widen(evidence, data, samples.core, pool, samples.ring_variances)
         return fit, evidence
 
     def spans(self, samples: Samples, fit: Fit) -> Integers | None:

@@ -15,24 +15,29 @@ import numpy as np
 
 from azifrac.amplitude.correlation import PairSums, Shifts, dependence, measure_shifts, new_pair_sums, sum_pairs
 from azifrac.amplitude.evidence import Evidence
-from azifrac.arrays import Core, Floats, Integers, neighbours
+from azifrac.amplitude.members import Bins, Members, admit, kind_at, new_members, sum_of, weighted_sum
+from azifrac.arrays import Booleans, Core, Floats, Integers, neighbours
 from azifrac.compiler.kernels import inlined, kernel, subroutine
 from azifrac.compiler.lanes import (
     LANES,
     Lanes,
+    all_of,
+    any_of,
     at_least,
     load,
     multiply_add,
-    read,
+    put,
     room,
     run_sum,
     spread,
     sqrt,
     store,
+    take,
     where,
+    write,
 )
 from azifrac.fitting.linear import ROUNDING, Fit, Term
-from azifrac.fitting.principal import Problem, first_component, new_problem
+from azifrac.fitting.principal import Problem, first_component, new_problem, whiten
 from azifrac.fitting.statistics import significance
 
 
@@ -47,32 +52,37 @@ class Pool:
         return self.samples > 0 or self.bins > 0
 
 
-class _Members(NamedTuple):
-    """What the samples of a block bring to a pool. The last axis is the samples."""
+class _Layout(NamedTuple):
+    """Where the pools of a block lie."""
 
-    kind: Floats  # a number for the pairs of terms that are determined; 0 without the first
-    root_weight: Floats  # scales the first pair's noise to unit variance
-    terms: Floats
-    covariance: Floats
-    intercept: Floats
-    intercept_variance: Floats
-    totals: Floats  # the fit's explained, residual_sum, freedom and energy
+    bins: Integers  # [trace of the core, bin of its pools]
+    starts: Integers  # [bin]: where its first window starts among the samples of the block
+    samples: int  # in each trace of the core
+    window: int
 
 
 class _Column(NamedTuple):
-    """The bins around one trace. The last axis is their samples, and those that do not join count as 0."""
+    """Sums over the bins around one trace. The last axis is their samples."""
 
-    joins: Floats  # [bin]: 1 or 0
-    weights: Floats  # [bin]
-    terms: Floats  # [bin, term]; these three are scaled by the root weight
-    intercept: Floats  # [bin]
-    intercept_variance: Floats  # [bin]
-    moment: Floats  # [term, term]; from here on all are sums over the bins
-    covariance: Floats  # [term, term]
-    totals: Floats
-    weight: Floats
     size: Floats
+    whole: Floats
+    weight: Floats
+    moment: Floats  # [term, term]
+    covariance: Floats  # [term, term]
+    explained: Floats
+    residual_sum: Floats
+    freedom: Floats
+    energy: Floats
     pairs: PairSums
+
+
+class _Work(NamedTuple):
+    """Room for one set of lanes."""
+
+    problem: Problem
+    correlation: Floats  # [shift]
+    shares: Floats  # [sample of the window]
+    was_whole: Booleans  # [1]: whether the problem holds the covariance of pools that lack no stack
 
 
 class _Pooled(NamedTuple):
@@ -88,197 +98,230 @@ class _Pooled(NamedTuple):
     varies: Floats
 
 
-def pooled_evidence(fit: Fit, intercept: Term, shape: tuple[int, ...], core: Core, pool: Pool) -> Evidence:
+def pooled_evidence(
+    fit: Fit, intercept: Term, shape: tuple[int, ...], core: Core, pool: Pool, tested: bool = True
+) -> Evidence:
     """The evidence at each sample of ``core``, from fits to a block of ``shape`` that holds all of its pools.
 
-    ``fit`` must have kept its residuals. Only members that determine the same terms as the centre
-    join its pool, and a centre without data stays without evidence.
+    ``fit`` must have kept its residuals. Only members that determine the same terms as the centre join its pool, and
+    a centre without data stays without evidence. Unless it is ``tested``, the significance is left undefined.
     """
-    count, determined = len(fit.covariance), fit.variance[-len(fit.covariance) :: 2] > 0
-    kind = sum(2.0**pair * part for pair, part in enumerate(determined)) * determined[0]
-    root_weight = np.sqrt(determined[0] / (fit.covariance[0, 0] + fit.covariance[1, 1] + ~determined[0]))
-    totals = np.array([fit.explained, fit.residual_sum, fit.freedom, fit.energy])
-    members = _Members(kind, root_weight, fit.terms[-count:], fit.covariance, *intercept, totals)
-
-    starts = neighbours(shape[:2], core, pool.bins) * shape[2] + core[2].indices(shape[2])[0] - pool.samples
-    centres = np.ascontiguousarray(kind.reshape(shape)[core]).reshape(len(starts), -1)
-    blank = (np.full(centres.size, value) for value in (0.0, 0.0, np.nan, 0.0, np.nan, 0.0))
-    out = _Pooled(np.zeros((count, centres.size)), np.zeros((count, count, centres.size)), *blank)
+    samples, bins = range(*core[2].indices(shape[2])), neighbours(shape[:2], core, pool.bins)
+    starts = np.arange(shape[0] * shape[1]) * shape[2] + samples.start - pool.samples
+    count, size = len(fit.covariance), len(bins) * len(samples)
+    out = _Pooled(np.empty((count, size)), np.empty((count, count, size)), *np.empty((6, size)))
     shifts = measure_shifts(fit.residuals, shape, pool.samples, pool.bins)
-    _pool(members, shifts, starts, centres, 2 * pool.samples + 1, out)
+    _pool(fit, intercept, shifts, _Layout(bins, starts, len(samples), 2 * pool.samples + 1), tested, out)
     return Evidence(*out[:-1], out.varies > 0)
 
 
 @kernel
-def _pool(members: _Members, shifts: Shifts, starts: Integers, centres: Floats, window: int, out: _Pooled) -> None:
-    """``centres[trace, sample]`` are the kinds in the core, and ``starts[trace, bin]`` where their columns begin."""
-    count, samples = len(members.terms), centres.shape[1]
-    column, problem = _new_column(shifts, count, (samples + window) // LANES + 3), new_problem(count)
-    correlation, shares = room(shifts.samples.size), room(window)
-    for trace in range(len(centres)):
-        for kind in range(1, 2 ** (count // 2), 2):
-            first, stop = _extent(centres[trace], kind)
+def _pool(fit: Fit, intercept: Term, shifts: Shifts, layout: _Layout, tested: bool, out: _Pooled) -> None:
+    """The loop of :func:`pooled_evidence`, one kind of centre after another."""
+    count, (pools, starts, samples, window) = len(fit.covariance), layout
+    tiles = (samples + window + shifts.lags) // LANES + 3
+    members, column = new_members(starts.size, count, tiles), _new_column(shifts, count, tiles)
+    work = _Work(new_problem(count), room(shifts.samples.size), room(window), np.zeros(1, np.bool_))
+    centres = _centres(fit, layout, out)
+    for kind in range(1, 2 ** (count // 2), 2):
+        low, high = _extent(centres, kind)
+        if low < high:
+            admit(fit, intercept, starts, kind, low, high + window - 1, members)
+        for trace in range(len(pools) if low < high else 0):
+            first, stop = _extent(centres[trace : trace + 1], kind)
+            bins = Bins(pools[trace], starts[pools[trace]], members.joins)
             if first < stop:
-                _admit(members, starts[trace], kind, first, stop + window - 1, column)
-                _sum_bins(members, starts[trace], first, stop + window - 1, column)
-                for at in range(first, stop + window - 1, LANES):
-                    sum_pairs(shifts, starts[trace], column.joins, at, column.pairs)
+                _sum_bins(fit, members, bins, first, stop + window - 1, column)
+                sum_pairs(shifts, bins, column.size, first, stop + window - 1, column.pairs)
             for at in range(first, stop, LANES):
-                wanted = load(centres, trace, at) == kind
-                _judge(column, shifts, at, window, problem, correlation, shares, wanted, out, trace * samples + at)
+                wanted, place = load(centres, trace, at) == kind, trace * samples + at
+                dependent = _combine(members, bins, column, shifts, at, window, work, wanted, out, place)
+                _judge(column, work.problem, at, window, dependent, tested, wanted, out, place)
 
 
 @inlined
 def _new_column(shifts: Shifts, count: int, tiles: int) -> _Column:
     """For so many terms, and a trace of so many sets of lanes."""
-    bins = shifts.side**2
-    each, terms = room(4 * bins * tiles).reshape(4, bins, -1), room(bins * count * tiles).reshape(bins, count, -1)
-    matrices = room(2 * count * count * tiles).reshape(2, count, count, -1)
-    totals, sums = room(4 * tiles).reshape(4, -1), room(2 * tiles).reshape(2, -1)
-    pairs = new_pair_sums(shifts, tiles)
-    return _Column(each[0], each[1], terms, each[2], each[3], matrices[0], matrices[1], totals, sums[0], sums[1], pairs)
+    rows, matrices = room(7 * tiles).reshape(7, -1), room(2 * count * count * tiles).reshape(2, count, count, -1)
+    totals, pairs = (rows[3], rows[4], rows[5], rows[6]), new_pair_sums(shifts, tiles)
+    return _Column(rows[0], rows[1], rows[2], matrices[0], matrices[1], *totals, pairs)
+
+
+@inlined
+def _centres(fit: Fit, layout: _Layout, out: _Pooled) -> Floats:
+    """The kind of each ``[trace, sample]`` of the core. Those of none are given their lack of evidence."""
+    kinds = np.empty((len(layout.bins), layout.samples))
+    for trace in range(len(kinds)):
+        middle = layout.starts[layout.bins[trace, layout.bins.shape[1] // 2]] + layout.window // 2
+        for at in range(0, layout.samples, LANES):
+            store(kind_at(fit, middle + at), kinds, trace, at)
+    flat, zero, undefined = kinds.reshape(-1), spread(0.0), spread(np.nan)
+    for at in range(0, flat.size, LANES):
+        if any_of(load(flat, at) == 0.0):
+            for a in range(len(out.terms)):
+                store(zero, out.terms, a, at)
+                for b in range(len(out.terms)):
+                    store(zero, out.covariance, a, b, at)
+            for row in (out.intercept, out.intercept_variance, out.freedom, out.varies):
+                store(zero, row, at)
+            store(undefined, out.noise, at)
+            store(undefined, out.significance, at)
+    return kinds
 
 
 @subroutine
 def _extent(kinds: Floats, kind: int) -> tuple[int, int]:
-    """From the lanes that hold the first sample of a kind to just past the last."""
-    first, stop = 0, kinds.size
-    while first < stop and kinds[first] != kind:
-        first += 1
-    while first < stop and kinds[stop - 1] != kind:
-        stop -= 1
-    return first - first % LANES if first < stop else stop, stop
+    """From the lanes that hold the first sample of a kind in any trace to just past the last."""
+    first, stop = kinds.shape[1], 0
+    for trace in range(len(kinds)):
+        for at in range(0, kinds.shape[1], LANES):
+            if any_of(load(kinds, trace, at) == kind):
+                first, stop = min(first, at), max(stop, min(at + LANES, kinds.shape[1]))
+    return first, stop
 
 
 @subroutine
-def _admit(members: _Members, starts: Integers, kind: int, first: int, stop: int, column: _Column) -> None:
-    """Fill some samples of each bin of a column with its members of one kind."""
-    for one in range(starts.size):
-        for at in range(first, stop, LANES):
-            there = starts[one] + at
-            joins = where(read(members.kind, there) == kind, 1.0, 0.0)
-            root = joins * read(members.root_weight, there)
-            store(joins, column.joins, one, at)
-            store(root * root, column.weights, one, at)
-            store(root * read(members.intercept, there), column.intercept, one, at)
-            store(root * root * read(members.intercept_variance, there), column.intercept_variance, one, at)
-            for a in range(len(members.terms)):
-                store(root * read(members.terms, a, there), column.terms, one, a, at)
-
-
-@subroutine
-def _sum_bins(members: _Members, starts: Integers, first: int, stop: int, column: _Column) -> None:
-    """Fill some samples of a column's sums."""
+def _sum_bins(fit: Fit, members: Members, bins: Bins, first: int, stop: int, column: _Column) -> None:
+    """Fill some samples of a column, but for its pairs."""
+    count, was_whole = len(fit.covariance), False
     for at in range(first, stop, LANES):
-        weight = size = spread(0.0)
-        for one in range(starts.size):
-            weight, size = weight + load(column.weights, one, at), size + load(column.joins, one, at)
-        store(weight, column.weight, at)
-        store(size, column.size, at)
-        for a in range(len(members.terms)):
+        put(sum_of(members.joins, bins, at), column.size, at)
+        put(sum_of(members.whole, bins, at), column.whole, at)
+        put(sum_of(members.weights, bins, at), column.weight, at)
+        is_whole = all_of(take(column.whole, at) == bins.numbers.size)
+        for a in range(count):
             for b in range(a + 1):
                 moment = spread(0.0)
-                for one in range(starts.size):
-                    moment = multiply_add(load(column.terms, one, a, at), load(column.terms, one, b, at), moment)
-                store(moment, column.moment, a, b, at)
-    for a in range(len(members.terms)):
-        for b in range(a + 1):
-            _weighted_sum(members.covariance[a, b], starts, column.weights, first, stop, column.covariance[a, b])
-    for row in range(len(members.totals)):
-        _weighted_sum(members.totals[row], starts, column.joins, first, stop, column.totals[row])
+                for one in bins.numbers:
+                    moment = multiply_add(take(members.terms, one, a, at), take(members.terms, one, b, at), moment)
+                put(moment, column.moment, a, b, at)
+                if is_whole and was_whole:
+                    put(take(column.covariance, a, b, at - LANES), column.covariance, a, b, at)
+                else:
+                    weighted_sum(fit.covariance[a, b], bins, members.weights, at, at + 1, column.covariance[a, b])
+        was_whole = is_whole
+    weighted_sum(fit.explained, bins, members.joins, first, stop, column.explained)
+    weighted_sum(fit.residual_sum, bins, members.joins, first, stop, column.residual_sum)
+    weighted_sum(fit.freedom, bins, members.joins, first, stop, column.freedom)
+    weighted_sum(fit.energy, bins, members.joins, first, stop, column.energy)
 
 
 @subroutine
-def _weighted_sum(values: Floats, starts: Integers, weights: Floats, first: int, stop: int, out: Floats) -> None:
-    """Over the bins, of one row of the block."""
-    for at in range(first, stop, LANES):
-        total = spread(0.0)
-        for one in range(starts.size):
-            total = multiply_add(load(weights, one, at), read(values, starts[one] + at), total)
-        store(total, out, at)
+def _combine(
+    members: Members,
+    bins: Bins,
+    column: _Column,
+    shifts: Shifts,
+    at: int,
+    window: int,
+    work: _Work,
+    wanted: Lanes,
+    out: _Pooled,
+    place: int,
+) -> Lanes:
+    """The terms and the intercept of the pools whose windows start at ``at``, with their variances.
+
+    The ``wanted`` lanes go to ``place`` in ``out``. Returns how many members make one independent sample.
+    """
+    problem, size, weight = work.problem, run_sum(column.size, at, window), run_sum(column.weight, at, window)
+    _pose(column, at, window, bins.numbers.size, size, work)
+    largest, rest = first_component(problem)
+    dependent, smoothness = dependence(shifts, column.pairs, at, window, size, work.correlation)
+    intercept, variance, gain, sense = _stack(members, bins, at, shifts.lags, work)
+    gain, scale = at_least(gain, 0.5) * smoothness / weight, sense / sqrt(weight)
+    # Noise swells every eigenvalue alike; what the first has above the rest is signal.
+    signal = where(largest > 0.0, at_least(1.0 - rest / (_determined(problem) - 1.0) / largest, 1e-6), 0.0)
+    for a in range(problem.terms):
+        _keep(wanted, scale * signal * load(problem.pattern, a), out.terms[a], place)
+        for b in range(problem.terms):
+            _keep(wanted, gain * load(problem.covariance, a * problem.terms + b), out.covariance[a, b], place)
+    _keep(wanted, scale * intercept, out.intercept, place)
+    _keep(wanted, gain * variance, out.intercept_variance, place)
+    return dependent
 
 
 @subroutine
 def _judge(
     column: _Column,
-    shifts: Shifts,
+    problem: Problem,
     at: int,
     window: int,
-    problem: Problem,
-    correlation: Floats,
-    shares: Floats,
+    dependent: Lanes,
+    tested: bool,
     wanted: Lanes,
     out: _Pooled,
     place: int,
 ) -> None:
-    """The evidence of the pools whose windows start at ``at``. The ``wanted`` lanes go to ``place`` in ``out``."""
-    count, size, weight = problem.terms, run_sum(column.size, at, window), run_sum(column.weight, at, window)
-    determined = _pose(column, at, window, size, problem)
-    largest, rest = first_component(problem)
-    dependent, smoothness = dependence(shifts, column.pairs, at, window, size, correlation)
-    intercept, variance, gain, sense = _stack(column, at, window, problem.gauge, correlation, shifts.lags, shares)
-    gain, scale = at_least(gain, 0.5) * smoothness / weight, sense / sqrt(weight)
-    # Noise swells every eigenvalue alike; what the first has above the rest is signal.
-    signal = where(largest > 0.0, at_least(1.0 - rest / (determined - 1.0) / largest, 1e-6), 0.0)
-    for a in range(count):
-        _put(wanted, scale * signal * load(problem.pattern, a), out.terms[a], place)
-        for b in range(count):
-            _put(wanted, gain * load(problem.covariance, a * count + b), out.covariance[a, b], place)
-    _put(wanted, scale * intercept, out.intercept, place)
-    _put(wanted, gain * variance, out.intercept_variance, place)
-
-    explained, residual_sum = run_sum(column.totals[0], at, window), run_sum(column.totals[1], at, window)
-    freedom, energy = run_sum(column.totals[2], at, window), run_sum(column.totals[3], at, window)
-    tested, spare = where(wanted, determined * size / dependent, 0.0), freedom / dependent
-    _put(wanted, where(freedom > 0.0, residual_sum / freedom, np.nan), out.noise, place)
-    _put(wanted, spare, out.freedom, place)
-    _put(wanted, significance(explained, tested, residual_sum, spare), out.significance, place)
-    _put(wanted, where(explained > ROUNDING * energy, 1.0, 0.0), out.varies, place)
+    """The noise of the same pools, and how far their terms rise above it."""
+    explained, residual_sum = run_sum(column.explained, at, window), run_sum(column.residual_sum, at, window)
+    freedom, found = run_sum(column.freedom, at, window), spread(np.nan)
+    if tested:
+        terms = where(wanted, _determined(problem) * run_sum(column.size, at, window) / dependent, 0.0)
+        found = significance(explained, terms, residual_sum, freedom / dependent)
+    _keep(wanted, found, out.significance, place)
+    _keep(wanted, where(freedom > 0.0, residual_sum / freedom, np.nan), out.noise, place)
+    _keep(wanted, freedom / dependent, out.freedom, place)
+    _keep(wanted, where(explained > ROUNDING * run_sum(column.energy, at, window), 1.0, 0.0), out.varies, place)
 
 
 @subroutine
-def _pose(column: _Column, at: int, window: int, size: Lanes, problem: Problem) -> Lanes:
-    """Fill in the members' moment and their mean covariance. Returns how many terms are determined."""
-    count, each, determined = problem.terms, 1.0 / size, spread(0.0)
+def _pose(column: _Column, at: int, window: int, bins: int, size: Lanes, work: _Work) -> None:
+    """Fill in the members' moment and their mean covariance, and whiten that."""
+    problem, count, each = work.problem, work.problem.terms, 1.0 / size
+    is_whole = all_of(run_sum(column.whole, at, window) == bins * window)
+    is_known, work.was_whole[0] = is_whole and work.was_whole[0], is_whole
     for a in range(count):
         for b in range(a + 1):
             moment = run_sum(column.moment[a, b], at, window)
-            covariance = each * run_sum(column.covariance[a, b], at, window)
-            for entry in (a * count + b, b * count + a):
-                store(moment, problem.moment, entry)
-                store(covariance, problem.covariance, entry)
-        determined += where(load(problem.covariance, a * count + a) > 0.0, 1.0, 0.0)
-    return determined
+            store(moment, problem.moment, a * count + b)
+            store(moment, problem.moment, b * count + a)
+            if not is_known:
+                covariance = each * run_sum(column.covariance[a, b], at, window)
+                store(covariance, problem.covariance, a * count + b)
+                store(covariance, problem.covariance, b * count + a)
+    if not is_known:
+        whiten(problem)
+
+
+@inlined
+def _determined(problem: Problem) -> Lanes:
+    """How many terms are."""
+    count = spread(0.0)
+    for a in range(problem.terms):
+        count += where(load(problem.covariance, a * problem.terms + a) > 0.0, 1.0, 0.0)
+    return count
 
 
 @subroutine
-def _stack(
-    column: _Column, at: int, window: int, gauge: Floats, correlation: Floats, lags: int, shares: Floats
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _stack(members: Members, bins: Bins, at: int, lags: int, work: _Work) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Stack the intercepts with the members' shares wᵢ. Returns that and its variance for independent noise.
 
     Then come Σ wᵢ wⱼ ρᵢⱼ within each trace, which is the variance that correlated noise has in the stack, and the sign
     of the centre's share.
     """
     intercept = variance = gain = spread(0.0)
-    sense, bins = spread(1.0), len(column.joins)
-    for one in range(bins):
+    sense, shares, window = spread(1.0), work.shares, len(work.shares)
+    for one in bins.numbers:
         for j in range(window):
-            share = earlier = spread(0.0)
-            for a in range(len(gauge)):
-                share = multiply_add(load(gauge, a), load(column.terms, one, a, at + j), share)
-            for lag in range(1, min(lags, j) + 1):
-                earlier = multiply_add(load(shares, j - lag), load(correlation, lag), earlier)
+            share = spread(0.0)
+            for a in range(work.problem.terms):
+                share = multiply_add(load(work.problem.gauge, a), take(members.terms, one, a, at + j), share)
             store(share, shares, j)
-            gain = multiply_add(share, multiply_add(earlier, 2.0, share), gain)
-            intercept = multiply_add(share, load(column.intercept, one, at + j), intercept)
-            variance = multiply_add(share * share, load(column.intercept_variance, one, at + j), variance)
-        if one == bins // 2:
+        for j in range(window):
+            intercept = multiply_add(load(shares, j), take(members.intercept, one, at + j), intercept)
+            square = load(shares, j) * load(shares, j)
+            variance = multiply_add(square, take(members.intercept_variance, one, at + j), variance)
+        for lag in range(lags + 1):
+            product = spread(0.0)
+            for j in range(lag, window):
+                product = multiply_add(load(shares, j), load(shares, j - lag), product)
+            gain = multiply_add(product, 2.0 * load(work.correlation, lag), gain) if lag else gain + product
+        if one == bins.numbers[bins.numbers.size // 2]:
             sense = where(load(shares, window // 2) < 0.0, -1.0, 1.0)
     return intercept, variance, gain, sense
 
 
 @inlined
-def _put(wanted: Lanes, values: Lanes, row: Floats, at: int) -> None:
+def _keep(wanted: Lanes, values: Lanes, row: Floats, at: int) -> None:
     """Store only the wanted lanes."""
-    store(where(wanted, values, read(row, at)), row, at)
+    write(values if all_of(wanted) else where(wanted, values, load(row, at)), row, at)

@@ -65,7 +65,7 @@ class Ruger(AmplitudeMethod):
         if _OF_THE_FIT.issuperset(wanted):
             fit, outputs = self.model.fit(samples.data), {}
         else:
-            fit, evidence = self.gather(samples, self.model)
+            fit, evidence = self.gather(samples, self.model, tested="significance" in wanted)
             outputs = self._azimuthal(samples, fit, evidence, wanted)
         outputs["intercept"], outputs["misfit"] = samples.crop(fit.terms[0]), samples.crop(fit.misfit)
         if (determined := samples.crop(fit.variance[1:3].all(axis=0))).all():
@@ -95,7 +95,7 @@ class Ruger(AmplitudeMethod):
     def _log_odds(self, samples: Samples, fit: Fit, evidence: Evidence, axis: Floats) -> Floats:
         if not self.resolver:
             return np.zeros(axis.size)
-        fuller = self.gather(samples, *self.fuller_models)[1]
+        fuller = self.gather(samples, *self.fuller_models, tested=False)[1]
         spare = fuller.freedom > 0
         fuller = fuller._replace(
             noise=np.where(spare, fuller.noise, evidence.noise),

@@ -64,6 +64,18 @@ def write(values: Lanes, array: Floats, *index: int) -> None:
     store(values, array, *index)
 
 
+@partial(machine.load, padded=True)
+def take(array: Floats, *index: int) -> Lanes:
+    """:func:`load` with no test for the end of the last axis, which must be padded to hold every lane."""
+    return load(array[index[:-1]][index[-1] + np.arange(LANES)], 0)
+
+
+@partial(machine.store, padded=True)
+def put(values: Lanes, array: Floats, *index: int) -> None:
+    """:func:`store` for such an array."""
+    array[index[:-1]][index[-1] + np.arange(LANES)] = values
+
+
 @kernel
 def room(rows: int) -> Floats:
     """Zeros ``[row, lane]`` that start on a cache line."""
@@ -129,6 +141,12 @@ def exp(values: Lanes) -> Lanes:
 
 
 @inlined
+def all_of(condition: Lanes) -> bool:
+    """Whether it holds in every lane."""
+    return not any_of(~condition)
+
+
+@inlined
 def add_live(sums: Lanes, count: Lanes, values: Lanes) -> tuple[Lanes, Lanes]:
     """A sum and a count, with the values that are not NaN added to them."""
     return sums + where(values == values, values, 0.0), count + where(values == values, 1.0, 0.0)
@@ -136,10 +154,10 @@ def add_live(sums: Lanes, count: Lanes, values: Lanes) -> tuple[Lanes, Lanes]:
 
 @inlined
 def run_sum(row: Floats, first: int, count: int) -> Lanes:
-    """In each lane, the sum of ``count`` samples from its own onwards."""
+    """In each lane, the sum of ``count`` samples from its own onwards. The row must be padded."""
     sums = spread(0.0)
     for at in range(first, first + count):
-        sums += load(row, at)
+        sums += take(row, at)
     return sums
 
 

@@ -157,7 +157,7 @@ def _is_place(array: Any, *given: Any) -> bool:
 
 
 def _reach(context: Any, builder: Any, kinds: Any, values: Any, whole: Any, partly: Any) -> None:
-    """Emit ``whole(pointer)`` for where every lane lies inside an array, and ``partly(pointer, mask)``."""
+    """Emit ``whole(pointer)`` for where every lane lies inside an array, and ``partly(pointer, mask)`` unless None."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     index = [context.cast(builder, value, kind, types.intp) for kind, value in zip(kinds[1:], values[1:], strict=True)]
     shape, offset = cgutils.unpack_tuple(builder, array.shape), _INT64(0)
@@ -167,7 +167,7 @@ def _reach(context: Any, builder: Any, kinds: Any, values: Any, whole: Any, part
         offset = builder.add(builder.mul(offset, size), at)
     first = builder.gep(array.data, [offset], inbounds=True)
     lanes = builder.bitcast(first, ir.VectorType(context.get_data_type(kinds[0].dtype), LANES).as_pointer())
-    if len(index) < len(shape):
+    if len(index) < len(shape) or partly is None:
         whole(lanes)
         return
     room = builder.sub(shape[-1], index[-1])
@@ -186,7 +186,7 @@ def _prefetch(builder: Any, lanes: Any, stored: Any) -> None:
         _call(builder, "prefetch.p0", ir.VoidType(), builder.gep(ahead, [_INT32(line)]), *map(_INT32, (0, 3, 1)))
 
 
-def load(function: Function, streaming: bool = False) -> Function:
+def load(function: Function, streaming: bool = False, padded: bool = False) -> Function:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         stored = signature.args[0].dtype
         shape = ir.VectorType(context.get_data_type(stored), LANES)
@@ -200,7 +200,7 @@ def load(function: Function, streaming: bool = False) -> Function:
             if streaming:
                 _prefetch(builder, at, stored)
 
-        _reach(context, builder, signature.args, values, whole, partly)
+        _reach(context, builder, signature.args, values, whole, None if padded else partly)
         return builder.load(slot) if stored == types.f8 else builder.fpext(builder.load(slot), _MACHINE[NUMBERS])
 
     def result(array: Any, i: Any = None, j: Any = None, k: Any = None) -> Any:
@@ -211,7 +211,7 @@ def load(function: Function, streaming: bool = False) -> Function:
     return function
 
 
-def store(function: Function, streaming: bool = False) -> Function:
+def store(function: Function, streaming: bool = False, padded: bool = False) -> Function:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         stored, lanes = signature.args[1].dtype, _widen(context, builder, signature.args[0], values[0])
         if stored == types.f4:
@@ -225,7 +225,7 @@ def store(function: Function, streaming: bool = False) -> Function:
             if streaming:
                 _prefetch(builder, at, stored)
 
-        _reach(context, builder, signature.args[1:], values[1:], whole, partly)
+        _reach(context, builder, signature.args[1:], values[1:], whole, None if padded else partly)
         return context.get_dummy_value()
 
     def result(lanes: Any, array: Any, i: Any = None, j: Any = None, k: Any = None) -> Any:

@@ -97,7 +97,7 @@ def fit_tile(system: System, tile: Tile, data: Floats, rows: Integers, start: in
         i = tile.reduced[at]
         store(load(tile.residuals, i) * (1.0 - load(tile.lost, i)), tile.residuals, i)
     for i in range(rows.size):
-        residual_sum += load(tile.residuals, i) * load(tile.residuals, i)
+        residual_sum = multiply_add(load(tile.residuals, i), load(tile.residuals, i), residual_sum)
     for a in range(system.floor.size):
         freedom -= where((load(tile.reciprocal, a) > 0.0) & (live > 0.0), 1.0, 0.0)
     return explained, residual_sum, freedom, live, energy, where(freedom > 0, sqrt(residual_sum / energy), np.nan)

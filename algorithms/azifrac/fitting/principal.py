@@ -19,23 +19,25 @@ class Problem(NamedTuple):
     covariance: Floats  # S, to be filled in. A term of variance 0 is left out
     pattern: Floats  # comes out as M u / √(uᵀ M u): the stack of the members
     gauge: Floats  # comes out as u / √(uᵀ M u): its dot product with a member is that member's weight in the stack
-    whitening: Floats
+    whitening: Floats  # W, which :func:`whiten` finds
     power: Floats
     spare: Floats
 
 
 @inlined
 def new_problem(count: int) -> Problem:
-    """For so many terms."""
+    """For an even number of terms."""
     size = count * count
     return Problem(count, room(size), room(size), room(count), room(count), room(size), room(size), room(size))
 
 
 @subroutine
 def first_component(problem: Problem) -> tuple[Lanes, Lanes]:
-    """Fills in the pattern and the gauge. Returns λ and the sum of the other eigenvalues; all are 0 where M is."""
-    count, moment, covariance, pattern, gauge, whitening, power, spare = problem
-    _whiten(count, covariance, whitening, pattern)
+    """Of a whitened problem. Fills in the pattern and the gauge.
+
+    Returns λ and the sum of the other eigenvalues; all are 0 where M is.
+    """
+    count, moment, _, pattern, gauge, whitening, power, spare = problem
     for a in range(count):
         for b in range(count):
             store(_dot(whitening, a * count, moment, b * count, a + 1), spare, a * count + b)
@@ -78,17 +80,25 @@ def _dot(left: Floats, left_start: int, right: Floats, right_start: int, count: 
 
 @subroutine
 def _symmetric_product(count: int, left: Floats, right: Floats, out: Floats) -> None:
-    """``left`` times the transpose of ``right``, where that is known to be symmetric."""
-    for a in range(count):
-        for b in range(a + 1):
-            product = _dot(left, a * count, right, b * count, count)
-            store(product, out, a * count + b)
-            store(product, out, b * count + a)
+    """``left`` times the transpose of ``right``, where that is known to be symmetric. Two rows share their loads."""
+    for a in range(0, count, 2):
+        for b in range(a + 2):
+            upper = lower = spread(0.0)
+            for k in range(count):
+                shared = load(right, b * count + k)
+                upper = multiply_add(load(left, a * count + k), shared, upper)
+                lower = multiply_add(load(left, (a + 1) * count + k), shared, lower)
+            store(upper, out, a * count + b)
+            store(lower, out, (a + 1) * count + b)
+            if b < a:
+                store(upper, out, b * count + a)
+                store(lower, out, b * count + a + 1)
 
 
 @subroutine
-def _whiten(count: int, covariance: Floats, whitening: Floats, links: Floats) -> None:
-    """The inverse of the covariance's Cholesky factor, by Gram and Schmidt. ``links`` is room for a row."""
+def whiten(problem: Problem) -> None:
+    """Find W, the inverse of the covariance's Cholesky factor, by Gram and Schmidt."""
+    count, covariance, whitening, links = problem.terms, problem.covariance, problem.whitening, problem.spare
     for a in range(count):
         for b in range(a):
             store(_dot(whitening, b * count, covariance, a * count, b + 1), links, b)

@@ -74,10 +74,11 @@ def _beta_fraction(x: Lanes, a: Lanes, b: Lanes) -> Lanes:
 def erf(x: Lanes) -> Lanes:
     """Good to 3e-10."""
     size = at_most(abs(x), 5.0)
-    root = multiply_add(size, _ERF[0], _ERF[1])
-    for at in range(2, len(_ERF)):
-        root = multiply_add(root, size, _ERF[at])
-    power = multiply_add(root, size, 1.0)
+    square = size * size
+    even, odd = multiply_add(square, _ERF[0], _ERF[2]), multiply_add(square, _ERF[1], _ERF[3])
+    for at in range(4, len(_ERF), 2):  # two short chains of steps run side by side
+        even, odd = multiply_add(even, square, _ERF[at]), multiply_add(odd, square, _ERF[at + 1])
+    power = multiply_add(even, square, multiply_add(odd, size, 1.0))
     for _ in range(4):
         power *= power
     return where(x < 0.0, 1.0 / power - 1.0, 1.0 - 1.0 / power)

@@ -16,8 +16,8 @@ from azifrac.compiler.lanes import Lanes, any_of, load, multiply_add, read, room
 #: A term is undetermined where less than this share of its column is independent of the earlier ones.
 _RANK_TOLERANCE = 1e-7
 
-#: Rows of a product that are summed side by side.
-_BLOCK = 4
+#: Rows of a product that are summed side by side. The sums of more would not fit in the registers of AVX2.
+_BLOCK = 2
 
 
 class System(NamedTuple):
@@ -105,7 +105,8 @@ def fill(system: System, tile: Tile, data: Floats, rows: Integers, start: int) -
             tile.reduced[reduced] = i
             reduced, present = reduced + 1, present - lost
         store(values, tile.values, i)
-        energy += values * values
+    for i in range(rows.size):
+        energy = multiply_add(load(tile.values, i), load(tile.values, i), energy)
     store(where(present > 0.0, -1.0, 0.0), tile.sign, 0)
     # A sample with no live stack, as above a mute, is fitted as zeros, and its variances are then set to 0.
     return reduced if any_of((present > 0.0) & (present < rows.size)) else 0, present, energy
@@ -153,20 +154,17 @@ def covariance(tile: Tile, a: int, b: int) -> Lanes:
 def _multiply(blocks: Floats, source: Floats, rows: Integers, count: int, base: Floats | None, out: Floats) -> None:
     """``base`` plus a matrix times ``source``, of which only the first ``count`` of ``rows`` are not zero."""
     for block in range(blocks.shape[0]):
-        a = b = c = d = spread(0.0)
+        a = b = spread(0.0)
         first = _BLOCK * block
         if base is not None:
-            a, b, c, d = load(base, first), load(base, first + 1), load(base, first + 2), load(base, first + 3)
+            a, b = load(base, first), load(base, first + 1)
         for at in range(count):
             i: Any = np.uint64(rows[at])  # unsigned, which spares numba its test for an index from the end
             if blocks[block, i, _BLOCK] != 0.0:
                 values = load(source, i)
                 a, b = multiply_add(blocks[block, i, 0], values, a), multiply_add(blocks[block, i, 1], values, b)
-                c, d = multiply_add(blocks[block, i, 2], values, c), multiply_add(blocks[block, i, 3], values, d)
         store(a, out, first)
         store(b, out, first + 1)
-        store(c, out, first + 2)
-        store(d, out, first + 3)
 
 
 @subroutine
