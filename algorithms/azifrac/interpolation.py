@@ -3,8 +3,22 @@
 import numpy as np
 
 from azifrac.arrays import Floats
-from azifrac.compiler.kernels import kernel, subroutine
-from azifrac.compiler.lanes import LANES, any_of, dot_of_eight, load, spread, store
+from azifrac.compiler.kernels import inlined, kernel, subroutine
+from azifrac.compiler.lanes import (
+    LANES,
+    Lanes,
+    any_of,
+    clip,
+    floor,
+    load,
+    multiply_add,
+    put,
+    read,
+    single,
+    store,
+    take,
+    where,
+)
 
 #: A table has a row of weights for each of this many fractions of a sample, and one more for the whole.
 PHASES = 1024
@@ -28,6 +42,13 @@ def interpolation_table(smoothing: float = 0.0) -> Floats:
 
 
 SINC = interpolation_table()
+
+#: ``[tap after the place, power]``: in the place's distance from halfway between two samples. They pass through these
+#: phases of :data:`SINC`, which lie near Chebyshev's, and keep within 1e-4 of the others.
+_NODES = np.array([0, 98, 354, 670, 926, PHASES])
+_TAP_POLYNOMIALS = np.linalg.solve(np.vander(_NODES / PHASES - 0.5, increasing=True), SINC[_NODES, _HALF:]).T.copy()
+_COUNTING = np.arange(LANES, dtype=np.float32)
+_BLANK = 2 * LANES
 
 
 @subroutine
@@ -64,38 +85,80 @@ def values_at(traces: Floats, positions: Floats) -> Floats:
 @kernel
 def _values_at(traces: Floats, positions: Floats, table: Floats, out: Floats) -> None:
     """The loop of :func:`values_at`."""
-    for row in range(out.shape[0]):
-        resample(traces[row], positions[row], table, out[row])
+    for row in range(len(out)):
+        trace = traces[row]
+        for j in range(out.shape[1]):
+            out[row, j] = value_at(trace, positions[row, j], table)
+
+
+@inlined
+def new_canvas(samples: int) -> Floats:
+    """Room for :func:`move` and :func:`shift` to lay out a trace of so many samples, with zeros on both sides."""
+    return np.zeros(samples + 2 * _BLANK + LANES, np.float32)
 
 
 @subroutine
-def resample(trace: Floats, positions: Floats, table: Floats, out: Floats) -> None:
-    """:func:`value_at` for a row of positions, and faster. ``table`` must be :data:`SINC`."""
-    last, is_whole = trace.size - 1 - _HALF, True
-    for j in range(out.size):
-        position = positions[j]
-        if _HALF - 1 <= position <= last:
-            below = int(position)
-            value = dot_of_eight(table, 2 * _HALF * int((position - below) * PHASES + 0.5), trace, below - _HALF + 1)
-        else:
-            value = value_at(trace, position, table)
-        out[j], is_whole = value, is_whole & (value == value)
-    for j in range(0 if is_whole else out.size):
-        if np.isnan(out[j]):
-            out[j] = value_at(trace, positions[j], table)
+def move(trace: Floats, lags: Floats, canvas: Floats, out: Floats) -> None:
+    """Each sample j of a trace that has no gaps, from j + ``lags[j]`` but not from past its ends.
 
-
-@subroutine
-def shift(trace: Floats, first: float, table: Floats, out: Floats) -> None:
-    """:func:`resample` at ``first``, a multiple of 1/PHASES, and at each whole sample after it."""
-    start, weights = int(np.floor(first)) - _HALF + 1, table[int((first - np.floor(first)) * PHASES)]
-    for at in range(0, out.size, LANES):
-        values = spread(np.nan)
-        if start + at >= 0 and start + at + LANES + 2 * _HALF <= trace.size:
-            values = spread(0.0)
-            for tap in range(2 * _HALF):
-                values += weights[tap] * load(trace, start + at + tap)
+    This is :func:`value_at` with the taps as polynomials in the fraction (Farrow, 1988). Neighbours whose lags have
+    the same whole part are then done together, so it is fast for lags that change slowly. It has the precision of
+    float32, as :func:`shift` has.
+    """
+    last, below = trace.size - 1.0, 0
+    for at in range(0, trace.size, LANES):
+        put(load(trace, at), canvas, _BLANK + at)
+    for at in range(0, trace.size, LANES):
+        samples, lag = single(take(_COUNTING, 0)) + at, single(load(lags, at))
+        lag = clip(where(lag == lag, lag, 0.0), -samples, last - samples)
+        whole, values = where(samples <= last, floor(lag), np.nan), single(0.0)
+        while any_of(whole < below):
+            below -= 1
+        while True:
+            if any_of(whole == below):
+                values = where(whole == below, _between(canvas, _BLANK + at + below, lag - whole - 0.5), values)
+            if not any_of(whole > below):
+                break
+            below += 1
         store(values, out, at)
-        if any_of(values != values):
-            for j in range(at, min(at + LANES, out.size)):
-                out[j] = value_at(trace, first + j, table)
+
+
+@inlined
+def _between(canvas: Floats, below: int, u: Lanes) -> Lanes:
+    """``u`` samples from halfway between ``below`` and the next. Taps mirror each other about that place."""
+    square, even, odd = u * u, single(0.0), single(0.0)
+    for tap in range(_HALF):
+        before, after = single(take(canvas, below - tap)), single(take(canvas, below + 1 + tap))
+        c = _TAP_POLYNOMIALS[tap]
+        even = multiply_add(after + before, multiply_add(multiply_add(square, c[4], c[2]), square, c[0]), even)
+        odd = multiply_add(after - before, multiply_add(multiply_add(square, c[5], c[3]), square, c[1]), odd)
+    return multiply_add(odd, u, even)
+
+
+@subroutine
+def shift(trace: Floats, first: float, table: Floats, canvas: Floats, out: Floats) -> None:
+    """:func:`value_at` for ``first``, a multiple of 1/PHASES, and for each whole sample after it."""
+    below, phase = int(np.floor(first)), int((first - np.floor(first)) * PHASES)
+    start, has_gaps = below - _HALF + 1, False
+    for at in range(0, out.size + 2 * _HALF, LANES):
+        values = _or_missing(trace, start + at)
+        has_gaps |= any_of(values != values)
+        put(where(values == values, values, 0.0), canvas, at)
+    for at in range(0, out.size, LANES):
+        values = single(0.0)
+        for tap in range(2 * _HALF):
+            values = multiply_add(single(take(canvas, at + tap)), table[phase, tap], values)
+        if has_gaps:
+            values += 0.0 * _or_missing(trace, below + at) + 0.0 * _or_missing(trace, below + at + (phase > 0))
+        store(values, out, at)
+
+
+@inlined
+def _or_missing(trace: Floats, first: int) -> Lanes:
+    """The lanes from a sample, with NaN past either end."""
+    if 0 <= first <= trace.size - LANES:
+        return single(read(trace, first))
+    samples, values = single(take(_COUNTING, 0)) + first, single(np.nan)
+    for at in range(max(first, 0), min(first + LANES, trace.size)):
+        values = where(samples == at, single(trace[at]), values)
+    return values

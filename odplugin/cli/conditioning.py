@@ -35,7 +35,7 @@ def condition(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Balance gain, shift, phase and spectrum between the stacks of each angle, for the amplitude attributes."""
-    from odplugin.conditioning import command, page
+    from odplugin.conditioning import command
 
     if not top.strip():
         raise InputError("--top is empty. Give a time in ms or a horizon file.")
@@ -48,4 +48,4 @@ def condition(
     cubes = partial(CubeSet, survey=host) if host and segy and request.read_table().lists_cubes else None
     record = command.condition(request, None if segy else host, name, ConsoleReporter(), cubes)
     say(f"Wrote {counted(len(record['outputs']), 'cube' if host and not segy else 'stack')}, listed in {out / TABLE}")
-    say(f"Open {out / page.PAGE}")
+    say(f"Open {out / command.PAGE}")

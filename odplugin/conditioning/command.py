@@ -1,12 +1,13 @@
 """Runs the conditioning, and writes the stacks' table and the page beside the stacks or the cubes."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from odplugin.conditioning import attribute
-from odplugin.conditioning.page import PAGE, write_page
+from odplugin.conditioning.looks import before_and_after
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.stacks import TABLE, StacksTable, format_stacks_table, stack_names
 from odplugin.opendtect.survey.description import Survey
@@ -16,7 +17,7 @@ from odplugin.volumes.computation import Computation, Request
 from odplugin.volumes.run import Companions, run
 from odplugin.volumes.source import Source
 
-USUAL_NAME = "conditioned"
+USUAL_NAME, PAGE = "conditioned", "report.html"
 
 
 def condition(
@@ -37,7 +38,7 @@ def condition(
     def describe(computation: Computation) -> dict[str, str]:
         layout = attribute.with_leftover(table.layout, computation.prepared.plan.state)
         labels = [f"{prefix} {stack}" if survey else f"{stack}.sgy" for stack in names]
-        files[PAGE] = write_page(computation, reporter)
+        files[PAGE] = _page(computation, reporter)
         files[TABLE] = format_stacks_table(labels, layout, "cube" if survey else "file")
         return {} if survey else files
 
@@ -48,3 +49,15 @@ def condition(
         for file, text in files.items():
             folder.write_text(file, text)
     return record
+
+
+def _page(computation: Computation, reporter: Reporter) -> str:
+    with reporter.stage("Drawing", 2) as advance, ThreadPoolExecutor(1) as beside:
+        measuring = beside.submit(before_and_after, computation)
+        from odplugin.conditioning.page import write_page  # matplotlib takes as long to load as that does
+
+        looks = measuring.result()
+        advance(1)
+        page = write_page(looks, computation, reporter.notes)
+        advance(1)
+    return page

@@ -1,35 +1,21 @@
 """The page of pictures that shows what was wrong with the stacks, and what is left."""
 
-from dataclasses import dataclass, replace
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from azifrac.arrays import Floats, Integers
-from azifrac.balancing.conditioning import Balancer, Sample
+from azifrac.arrays import Floats
+from azifrac.balancing.conditioning import Sample
 from azifrac.balancing.operators import DRIFT_TIME, FARTHEST, GAIN, GAIN_DRIFT, NEAREST, PHASE, SHIFT, TILT
 from azifrac.balancing.rings import Rings, ratio, ring_mean
-from azifrac.balancing.windows import Piece
-from azifrac.missing import mark_missing
-from odplugin.conditioning.attribute import SQUARES
-from odplugin.engine.sample import sample_blocks
-from odplugin.formats.footprint import Footprint
-from odplugin.formats.segy.file_set import Reading, SegySet
-from odplugin.formats.segy.index import bin_keys
+from odplugin.conditioning.looks import Look
 from odplugin.maps.canvas import BLANK, Picture, as_png
 from odplugin.maps.page import Page
-from odplugin.reporting import Reporter
 from odplugin.volumes.computation import Computation
-from odplugin.volumes.source import Source
-from odplugin.volumes.workers import in_threads
 
-PAGE = "report.html"
-
-#: The bins on a side of the patch that shows the footprint.
-_PATCH = 20
 _STATES = ("Before", "After")
 _ERRORS = {
     "Gain (%)": (GAIN, 100),
@@ -39,56 +25,18 @@ _ERRORS = {
 }
 
 
-@dataclass(frozen=True)
-class Look:
-    """One set of stacks: the errors in a sample and in each bin of a patch, and that patch."""
-
-    sample: Sample
-    bins: Sample
-    patch: Piece
-
-
-def write_page(computation: Computation, reporter: Reporter) -> str:
-    """The drafts of the run must be whole."""
-    balancer, source = computation.prepared.plan.state.balancer, computation.source
-    survey, page = source.footprint(reporter), Page("Conditioned stacks")
-    with reporter.stage("Drawing", 3) as advance, SegySet(computation.drafts, Reading()) as after:
-        after.index(Reporter())
-        advance(1)
-        both = dict(in_threads(lambda stacks: _look(stacks, survey, balancer), (source, after)))
-        looks = (both[source], both[after])
-        advance(1)
-        page.paragraph(
-            f"Each stack is compared with the mean of its angle, from {FARTHEST:g} to {NEAREST:g} ms above the top. "
-            "That is where the mend was designed, so the gather, which runs on below, is the harder test."
-        )
-        page.notes(reporter.notes)
-        if all(part.design.measured.any() for look in looks for part in (look.sample, look.bins)):
-            page.table([("RMS in a sample of the bins", *_STATES), *_summary(looks)])
-            drawings = (_by_sector, _overburden, _footprint, _gather)
-            pictures = (draw(looks, computation) for draw in drawings)
-            page.figures(((as_png(p), p.name, p.caption) for p in pictures), wide=True)
-        advance(1)
+def write_page(looks: tuple[Look, Look], computation: Computation, notes: Sequence[str]) -> str:
+    page = Page("Conditioned stacks")
+    page.paragraph(
+        f"Each stack is compared with the mean of its angle, from {FARTHEST:g} to {NEAREST:g} ms above the top. "
+        "That is where the mend was designed, so the gather, which runs on below, is the harder test."
+    )
+    page.notes(notes)
+    if all(part.design.measured.any() for look in looks for part in (look.sample, look.bins)):
+        page.table([("RMS in a sample of the bins", *_STATES), *_summary(looks)])
+        pictures = (draw(looks, computation) for draw in (_by_sector, _overburden, _footprint, _gather))
+        page.figures(((as_png(p), p.name, p.caption) for p in pictures), wide=True)
     return page.html()
-
-
-def _look(stacks: Source, survey: Footprint, balancer: Balancer) -> Look:
-    def read(inlines: Integers, crosslines: Integers) -> Floats:
-        return stacks.read(bin_keys(inlines[:, None], crosslines), range(stacks.sampling.count))
-
-    survey = replace(survey, times=(stacks.sampling.start, stacks.sampling.end))
-    blocks = islice(sample_blocks(survey, [balancer.top], read, Reporter()), SQUARES)
-    sample = balancer.measure((block.data, block.inlines, block.crosslines, block.start) for block in blocks)
-    middle = np.mean(survey.extent, axis=1)
-    if len(sample.places):
-        middle = sample.places[np.hypot(*(sample.places - middle).T).argmin()]
-    lines = []
-    for (low, high), step, centre in zip(survey.extent, survey.steps, middle, strict=True):
-        every = np.arange(low, high + 1, step)
-        first = max(min(int(np.searchsorted(every, centre)) - _PATCH // 2, every.size - _PATCH), 0)
-        lines.append(every[first : first + _PATCH])
-    patch = (mark_missing(read(*lines), overwrite=True), lines[0], lines[1], survey.times[0])
-    return Look(sample, balancer.measure([patch], side=1), patch)
 
 
 def _values(sample: Sample, label: str) -> Floats:
@@ -107,12 +55,18 @@ def _summary(looks: tuple[Look, Look]) -> list[tuple[str, ...]]:
     return [(label, *(size(look.sample, label) for look in looks)) for label in _ERRORS]
 
 
-def _panels(rows: int, height: float, **shared: bool | str) -> tuple[Figure, np.ndarray]:
-    figure = Figure(figsize=(9, height), layout="constrained")
-    axes = figure.subplots(rows, 2, squeeze=False, **shared)  # type: ignore[call-overload]
+def _panels(rows: int, height: float, right: float = 0.86, **shared: bool | str) -> tuple[Figure, np.ndarray]:
+    """They end at ``right``, which leaves room for a key. A layout engine would double the time to draw."""
+    figure = Figure(figsize=(9, height))
+    margins = {"left": 0.11, "right": right, "bottom": 0.6 / height, "top": 1 - 0.35 / height}
+    axes = figure.subplots(rows, 2, squeeze=False, gridspec_kw=margins | {"wspace": 0.06, "hspace": 0.08}, **shared)  # type: ignore[call-overload]
     for each, state in zip(axes[0], _STATES, strict=True):
         each.set_title(state, fontweight="bold")
     return figure, axes
+
+
+def _key(figure: Figure) -> Axes:
+    return figure.add_axes((0.88, 0.15, 0.02, 0.76))
 
 
 def _by_sector(looks: tuple[Look, Look], computation: Computation) -> Picture:
@@ -128,7 +82,7 @@ def _by_sector(looks: tuple[Look, Look], computation: Computation) -> Picture:
                 each.plot(layout.azimuth[rows[seen]] % 180, np.nanmedian(values[:, at, seen], axis=0), "o-", **style)
             each.axhline(0, color="grey", linewidth=0.6)
         row[0].set_ylabel(label)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), title="Angle", loc="outside right upper", frameon=False)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), title="Angle", loc="upper right", frameon=False)
     figure.supxlabel("Azimuth (degrees clockwise from grid north)", fontsize="medium")
     caption = (
         "Each stack's usual gain and shift. A wave that grows with angle is the overburden; the rest is processing."
@@ -148,7 +102,7 @@ def _overburden(looks: tuple[Look, Look], computation: Computation) -> Picture:
             length = np.abs(wave) / (np.abs(waves[0]).max() or 1)
             each.quiver(x, y, length * np.sin(fast), length * np.cos(fast), pivot="middle", scale=12, **style)
         _label_map(each, ("X", "Y") if grid else ("Crossline", "Inline"))
-    figure.colorbar(dots, ax=axes, label="Shift with azimuth at the widest angle (± ms)")
+    figure.colorbar(dots, _key(figure), label="Shift with azimuth at the widest angle (± ms)")
     caption = "Azimuthal moveout at the top, in a sample of the bins. Bars lie along the overburden's fast direction."
     return Picture("The overburden's anisotropy", caption, figure)
 
@@ -178,7 +132,7 @@ def _footprint(looks: tuple[Look, Look], _: Computation) -> Picture:
         colours = cm.vik.with_extremes(bad=BLANK)
         image = each.pcolormesh(crosslines, inlines, values, shading="nearest", cmap=colours, vmin=-limit, vmax=limit)
         _label_map(each, ("Crossline", "Inline"))
-    figure.colorbar(image, ax=axes, label="Gain (%)")
+    figure.colorbar(image, _key(figure), label="Gain (%)")
     caption = (
         "The strongest pattern of gain from bin to bin, in a patch near the middle. Stripes are acquisition footprint."
     )
@@ -204,7 +158,7 @@ def _gather(looks: tuple[Look, Look], computation: Computation) -> Picture:
     firsts = (round((start - look.patch[3]) / job.sample_step) for look in looks)
     gathers = [values[:, first + shown].T for values, first in zip(traces, firsts, strict=True)]
     limit = 2.5 * np.sqrt(np.mean(np.nan_to_num(gathers[0]).astype(float) ** 2)) or 1.0
-    figure, axes = _panels(1, 5.5, sharey=True)
+    figure, axes = _panels(1, 5.5, sharey=True, right=0.99)
     for each, gather in zip(axes[0], gathers, strict=True):
         extent = (0, edges[-1], times[shown][-1] + job.sample_step / 2, times[shown][0] - job.sample_step / 2)
         fine = np.array(

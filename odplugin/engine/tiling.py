@@ -13,14 +13,17 @@ def tile_shape(stacks: int, samples: int, plan: Plan, bins: tuple[int, ...], lar
     """Inlines and crosslines per block, for a survey of so many ``bins`` each way.
 
     Without a stepout, blocks run along the inlines, as files usually do. With one they are as large
-    and as square as memory allows, so that few traces are read and fitted twice.
+    as memory allows, so that few traces are read and fitted twice. Large ones are longer along the inlines,
+    which adds little to their rim and halves the calls to the system.
     """
     traces = max(BLOCK_VALUES // (stacks * samples), 1)
     if rim := plan.stepout:
         piece = samples if plan.margin is None else min(samples, shortest_piece(plan.margin) + 2 * plan.margin)
         side = max(math.isqrt(2 * SAMPLES_AT_ONCE // piece) - 2 * rim, 12 * rim)
         side = min(max(math.isqrt(traces) - 2 * rim, 1), traces if largest else side)
-        return _even(bins[0], side), _even(bins[1], side)
+        if side < 24 * rim:
+            return _even(bins[0], side), _even(bins[1], side)
+        return _even(bins[0], side // 2), _even(bins[1], 2 * side)
     if not largest:
         traces = min(traces, max(4 * SAMPLES_AT_ONCE // samples, 1))
     return max(traces // bins[1], 1), _even(bins[1], traces)

@@ -5,6 +5,7 @@ import os
 import shutil
 import zlib
 from collections.abc import Collection, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
@@ -129,7 +130,19 @@ class OutputFolder:
     def write_text(self, name: str, text: str) -> None:
         self.draft(name).write_bytes(text.encode("utf-8", "replace"))
 
+    def save_early(self) -> None:
+        """Start to put the drafts on the disk as they stand, so that less is left to wait for at the end."""
+        self._saves = [save for save in self._saves if not save.cancel()]
+        self._saves.append(self._saver.submit(self._save, filter(Path.exists, map(self.draft, self.names))))
+
+    @staticmethod
+    def _save(drafts: Iterable[Path]) -> None:
+        for draft in drafts:
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
+
     def __enter__(self) -> Self:
+        self._saver, self._saves = ThreadPoolExecutor(1), list[Future[None]]()
         self._created = not self.folder.exists()
         self.drafts.mkdir(parents=True, exist_ok=True)
         self._lock = _lock_folder(self.folder)
@@ -145,6 +158,7 @@ class OutputFolder:
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         journal, published = self.drafts / JOURNAL, False
         try:
+            self._saver.shutdown(cancel_futures=True)
             if error is None:
                 self._publish()
                 published = True
@@ -155,9 +169,10 @@ class OutputFolder:
             self._release(discard=not (self.drafts / _KEPT).exists())
 
     def _publish(self) -> None:
-        for name in self.names:
-            with self.draft(name).open("r+b") as file:
-                os.fsync(file.fileno())
+        for save in self._saves:
+            if not save.cancelled():
+                save.result()  # the system may tell of a failed write only once
+        self._save(map(self.draft, self.names))
         if self.resumable:
             with (self.drafts / JOURNAL).open("ab") as file:
                 file.write(_PUBLISHING)

@@ -92,7 +92,7 @@ def run(
                 if client:
                     recipe = _recipe(computation, table, settings, folder)
                     _fill_on_cluster(client, recipe, computation, journal, reporter)
-                _fill(computation, journal, reporter, lambda blocks: _locally(computation, blocks))
+                _fill(computation, journal, reporter, lambda blocks: _locally(computation, blocks, folder))
             except KeyboardInterrupt:
                 reporter.note("Stopped. Give the same command to go on from here.")
                 raise
@@ -177,9 +177,18 @@ def _fill(
                 advance(1)
 
 
-def _locally(computation: Computation, blocks: Sequence[int]) -> Generator[Done, None, None]:
+def _locally(computation: Computation, blocks: Sequence[int], folder: OutputFolder) -> Generator[Done, None, None]:
+    """Blocks with no stepout lie end to end, and are saved each time that those to come have halved.
+
+    Others share pages of the files, and would have to wait for the disk.
+    """
+    saved_at = 0 if computation.prepared.plan.stepout else len(blocks)
     with closing(in_threads(computation.fill, blocks, computation.request.workers)) as finished:
-        yield from (done for _, done in finished)
+        for count, (_, done) in enumerate(finished, 1):
+            if (left := len(blocks) - count) <= saved_at // 2:
+                folder.save_early()
+                saved_at = left
+            yield done
 
 
 def _fill_on_cluster(

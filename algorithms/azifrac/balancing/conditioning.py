@@ -13,8 +13,8 @@ import numpy as np
 from azifrac.arrays import Booleans, Core, Floats, Integers, neighbours
 from azifrac.balancing.design import Design, design
 from azifrac.balancing.operators import FARTHEST, LARGEST, NEAREST, PHASE, Band
-from azifrac.balancing.rings import Rings, ratio, ring_mean
-from azifrac.balancing.undoing import undo
+from azifrac.balancing.rings import Rings, pilots, ratio, ring_mean
+from azifrac.balancing.undoing import mend
 from azifrac.balancing.windows import TAPER, Cutter, Layer, Piece, Squares, Windows, in_squares
 from azifrac.layout import Layout
 from azifrac.surfaces import Surface
@@ -24,8 +24,6 @@ NEEDED = 135.0
 STEPOUT = 1
 
 _STEPS = 3
-#: Whole traces are mended about this many samples at a time.
-_BATCH = 250_000
 #: The prior variance of an error that is held as it is.
 _HELD = 1e-10
 
@@ -85,21 +83,15 @@ class Balancer:
         bins, members = self._layer(inlines[:, None], crosslines), neighbours(data.shape[1:3], core, STEPOUT)
         own = members[:, members.shape[1] // 2]
         found = self._prior(own.size, usual.mean, usual.of_pools)
-        for pools, variance, steps in ((members, usual.of_pools, _STEPS - 1), (own[:, None], usual.of_bins, 1)):
-            found.variance[:] = variance
+        for pools, variance, is_pooled in ((members, usual.of_pools, True), (own[:, None], usual.of_bins, False)):
+            found.variance[:], steps = variance, _STEPS - 1 if is_pooled else 1
             for cut in self.cutter.cut(_flat(data), start, bins, bins.at(own), pools) if usual.measured else ():
-                found.put(cut.pools, design(cut, found.at(cut.pools), self.step, usual.frequency, steps))
+                found.put(cut.pools, design(cut, found.at(cut.pools), self.step, usual.frequency, steps, is_pooled))
 
         out, real = data[:, core[0], core[1]].copy(), self.rings.fold > 0
-        flat, rows, errors = _flat(out), self.rings.rows[real], found.errors[:, real]
-        starts, changed = start - np.nan_to_num(bins.top[own], nan=usual_top), np.flatnonzero(errors.any(axis=(1, 2)))
-        for first in range(0, changed.size, batch := _BATCH // flat[rows, 0].size + 1):
-            some = changed[first : first + batch]
-            traces = flat[rows, some[:, None]]
-            traces[missing := np.isnan(traces)] = 0
-            undone = undo(traces, errors[some], starts[some, None], self.step, usual.frequency)
-            undone[missing] = np.nan
-            flat[rows, some[:, None]] = undone
+        starts = start - np.nan_to_num(bins.top[own], nan=usual_top)
+        for row, errors in zip(self.rings.rows[real], found.errors[:, real].swapaxes(0, 1), strict=True):
+            mend(_flat(out)[row], errors, starts, self.step, usual.frequency)
         return out[..., core[2]]
 
     def _layer(self, inlines: Integers, crosslines: Integers) -> Layer:
@@ -116,9 +108,9 @@ class Balancer:
     def _sample(self, cuts: Sequence[tuple[Windows, Floats]]) -> Sample:
         places, frequency = np.concatenate([np.zeros((0, 2)), *(where for _, where in cuts)]), 30.0
         if cuts:
-            pilots = np.concatenate([ring_mean(cut.traces, cut.weights)[:, :, 0] * cut.taper for cut, _ in cuts])
-            power = np.sum(np.abs(np.fft.rfft(pilots)) ** 2, axis=(0, 1))
-            frequency = Band.of(pilots.shape[-1], self.step).centre(power).item()
+            means = np.concatenate([pilots(cut.traces, cut.weights)[:, :, 0] * cut.taper for cut, _ in cuts])
+            power = np.sum(np.abs(np.fft.rfft(means)) ** 2, axis=(0, 1))
+            frequency = Band.of(means.shape[-1], self.step).centre(power).item()
         return Sample(
             self._designs(cuts, self._prior(len(places), 0.0, LARGEST**2), frequency, _STEPS), places, frequency
         )

@@ -9,9 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Complexes, Floats, Integers
-from azifrac.balancing.operators import NEAREST, PHASE, Band, Pilot, as_real, operators
-from azifrac.balancing.rings import ratio, ring_mean, robust_weights
-from azifrac.balancing.undoing import undo
+from azifrac.balancing.operators import (
+    NEAREST,
+    PHASE,
+    Band,
+    Pilot,
+    as_real,
+    by_frequency,
+    gain_and_shift,
+    operators,
+    spectra_of,
+)
+from azifrac.balancing.rings import departures, pilots, ratio, ring_mean, robust_weights, scatter
+from azifrac.balancing.undoing import Undoer
 from azifrac.balancing.windows import TAPER, Windows
 from azifrac.fitting.batches import dots, invert_each
 
@@ -34,48 +44,69 @@ class Design(NamedTuple):
             part[pools] = values
 
 
-def design(cut: Windows, prior: Design, sample_step: float, frequency: float, steps: int) -> Design:
-    """From windows that reach the top. A tilt leaves ``frequency`` alone. One step will do from a good prior."""
+def design(
+    cut: Windows, prior: Design, sample_step: float, frequency: float, steps: int, every_error: bool = True
+) -> Design:
+    """From windows that reach the top. A tilt leaves ``frequency`` alone. One step will do from a good prior.
+
+    Without ``every_error``, all but the gain and the shift keep the prior's values.
+    """
     band, times, live = Band.of(cut.times.size, sample_step), cut.times, cut.weights > 0
-    taper = (cut.taper * np.sin(np.pi / 2 * np.clip((-NEAREST - times) / TAPER, 0, 1)) ** 2)[:, :, None]
-    filled, errors, weights = np.mean(taper**2, axis=-1), prior.errors.copy(), cut.weights
+    taper = cut.taper * np.sin(np.pi / 2 * np.clip((-NEAREST - times) / TAPER, 0, 1)) ** 2
+    squared, single = taper**2, taper.astype(np.float32)[:, :, None]
+    filled, errors, weights = np.mean(squared, axis=-1, keepdims=True), prior.errors.copy(), cut.weights
     if steps > 1:
-        size = np.log(cut.traces**2 @ (taper**2).mT / times.size + 1e-300) / 2
+        size = np.log(dots(np.square(cut.traces, dtype=float), squared[:, :, None]) / times.size + 1e-300) / 2
         errors[..., :1] += _centred(size - errors[..., :1], live)
+    undoer, variance = Undoer(cut.traces, times[0], sample_step), prior.variance.copy()
+    tilt, free = band.tilt(frequency), (..., slice(None if every_error else PHASE))
     for _ in range(steps):
-        undone = undo(cut.traces, errors, times[0], sample_step, frequency)
-        undone *= taper
-        spectra = np.fft.rfft(undone)
-        reverse = as_real(spectra) @ as_real(ring_mean(spectra, weights)).swapaxes(2, 3) < 0
-        spectra[reverse[..., 0]] *= -1
-        errors[..., PHASE] += np.pi * reverse[..., 0]
-        weights, pilot = _pilot(spectra, weights, cut.weights, filled, band)
-        white = operators(pilot.clean, band.tilt(frequency), times, band) * pilot.whitening
-        normal = weights[..., None, None] * dots(as_real(white), as_real(white))[:, :, None]
-        np.einsum("...ii->...i", normal)[...] += 1 / prior.variance
-        covariance = invert_each(normal)
+        undone = undoer.without(errors, frequency)
+        undone *= single
+        spectra = spectra_of(undone)
+        mean = pilots(as_real(spectra), weights)
+        if (reverse := dots(as_real(spectra), mean)[..., 0] < 0).any():
+            spectra[reverse] *= -1
+            errors[..., PHASE] += np.pi * reverse
+            mean = pilots(as_real(spectra), weights)
+        weights, pilot = _pilot(spectra, mean, cut.weights, filled, band)
         strayed = errors - prior.errors
         strayed[..., PHASE] = (strayed[..., PHASE] + np.pi / 2) % np.pi - np.pi / 2  # a reversal costs nothing
-        spectra -= pilot.whole[:, :, None]
-        pull = weights[..., None] * dots(as_real(spectra), as_real(white * pilot.whitening)) - strayed / prior.variance
-        errors += _centred(np.vecdot(covariance, pull[..., None, :]), live)
+        basis = operators(pilot.clean, tilt, times, band) if every_error else gain_and_shift(pilot.clean, band)
+        step, variance[free] = _step(spectra, weights, pilot, basis, strayed[free], prior.variance[free])
+        errors[free] += _centred(step, live)
 
-    power = ring_mean(cut.traces, weights) ** 2
-    loud = np.mean(power * taper**2, axis=-1) > _FAINT**2 * filled * power[..., np.abs(times) <= TAPER].mean(axis=-1)
-    measured = live & loud & (pilot.signal.sum(axis=-1) > _COHERENT * pilot.power.sum(axis=-1))[..., None]
-    variance = np.where(measured[..., None], np.diagonal(covariance, axis1=-2, axis2=-1), prior.variance)
+    power = pilots(cut.traces, weights)[:, :, 0] ** 2
+    at_top = power[..., np.abs(times) <= TAPER].mean(axis=-1)
+    loud = np.vecdot(power, squared) / times.size > _FAINT**2 * filled[..., 0] * at_top
+    measured = live & (loud & (pilot.signal.sum(axis=-1) > _COHERENT * pilot.power.sum(axis=-1)))[..., None]
+    variance = np.where(measured[..., None], variance, prior.variance)
     return Design(np.where(measured[..., None], errors, prior.errors), variance, measured)
 
 
-def _pilot(spectra: Complexes, weights: Floats, nominal: Floats, filled: Floats, band: Band) -> tuple[Floats, Pilot]:
+def _pilot(spectra: Complexes, mean: Floats, nominal: Floats, filled: Floats, band: Band) -> tuple[Floats, Pilot]:
     """New weights and the pilot. Errors that are still in the stacks count as noise, which damps the first step."""
-    left = as_real(spectra - ring_mean(spectra, weights))
-    power = np.vecdot(left, left)
+    real = as_real(spectra)
+    power = departures(real, mean)
     weights = robust_weights(nominal, ratio(power, power.sum(axis=-1, keepdims=True)))
     spare = np.maximum((nominal > 0).sum(axis=-1, keepdims=True) - 1, 0)
-    squares = (weights[:, :, None] @ np.square(left, out=left))[:, :, 0]
-    noise = ratio(band.smooth(squares[..., ::2] + squares[..., 1::2]), spare)
+    noise = ratio(band.smooth(by_frequency(scatter(real, mean, weights))), spare)
     return weights, Pilot.of(spectra, weights, noise, filled, band)
+
+
+def _step(
+    spectra: Complexes, weights: Floats, pilot: Pilot, basis: Complexes, strayed: Floats, allowed: Floats
+) -> tuple[Floats, Floats]:
+    """The change of the errors that explains each stack's departure from its pilot, and their variance then.
+
+    They have ``strayed`` so far from a prior whose variance is ``allowed``.
+    """
+    real, precision = as_real(basis), pilot.precision
+    normal = weights[..., None, None] * dots(real, real, precision)[:, :, None]
+    np.einsum("...ii->...i", normal)[...] += 1 / allowed
+    covariance, held = invert_each(normal), dots(as_real(spectra), real, precision)
+    pull = weights[..., None] * (held - ring_mean(held, weights)) - strayed / allowed
+    return np.einsum("...ij,...j->...i", covariance, pull), np.diagonal(covariance, axis1=-2, axis2=-1)
 
 
 def _centred(values: Floats, live: Booleans) -> Floats:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from azifrac.arrays import Floats, Integers
+from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, add_live, load, read, spread, store, total, where
-from azifrac.interpolation import SINC, shift
+from azifrac.compiler.lanes import LANES, add_live, at_most, load, single, store, total, where
+from azifrac.interpolation import SINC, new_canvas, shift
 
 
 class Mixed(NamedTuple):
@@ -24,46 +24,48 @@ class Mixed(NamedTuple):
 
 def flatten(data: Floats, rows: Integers, bins: Integers, firsts: Floats, length: int) -> Floats:
     """``[bin, row, sample]`` from some bins of ``data[row, bin, sample]``, each from a fractional sample onwards."""
-    flat = np.empty((bins.size, rows.size, length))
+    flat = np.empty((bins.size, rows.size, length), np.float32)
     _flatten(np.require(data, np.float32, ["C", "W"]), rows.ravel(), bins, firsts, SINC, flat)
     return flat
 
 
-def mix(flat: Floats, members: Integers, rings: tuple[int, ...], wanted: Floats, near: Floats) -> Mixed:
+def mix(flat: Floats, members: Integers, rings: tuple[int, ...], wanted: Booleans, near: Booleans) -> Mixed:
     """The means of ``members[pool, n]`` of :func:`flatten`'s bins, -1 being none. The rows take the shape ``rings``.
 
-    ``wanted[pool, sample]`` and ``near`` are 1 or 0. Samples that are not wanted count as missing.
+    Samples that are not ``wanted[pool, sample]`` count as missing.
     """
     shape = (len(members), flat.shape[1], wanted.shape[1])
-    out = Mixed(np.empty(shape), np.empty(shape, np.float32), *np.empty((5, *shape[:2])))
-    _mix(flat, members, wanted, near, out)
+    out = Mixed(*np.empty((2, *shape), np.float32), *np.empty((5, *shape[:2])))
+    _mix(flat, members, wanted.astype(np.float32), near.astype(np.float32), out)
     return Mixed._make(part.reshape(len(part), *rings, *part.shape[2:]) for part in out)
 
 
 @kernel
 def _flatten(data: Floats, rows: Integers, bins: Integers, firsts: Floats, table: Floats, flat: Floats) -> None:
     """The loop of :func:`flatten`."""
-    for at in range(bins.size):
-        for row in range(rows.size):
-            shift(data[rows[row], bins[at]], firsts[at], table, flat[at, row])
+    canvas = new_canvas(flat.shape[2])
+    for row in range(rows.size):
+        for at in range(bins.size):
+            shift(data[rows[row], bins[at]], firsts[at], table, canvas, flat[at, row])
 
 
 @kernel
 def _mix(flat: Floats, members: Integers, wanted: Floats, near: Floats, out: Mixed) -> None:
     """The loop of :func:`mix`."""
     for pool, row in np.ndindex(out.first.shape):
-        samples = near_samples = counts = spread(0.0)
+        samples = near_samples = counts = single(0.0)
         for at in range(0, wanted.shape[1], LANES):
-            sums = count = spread(0.0)
+            sums = count = single(0.0)
             for member in members[pool]:
                 if member >= 0:
-                    values = read(flat, member, row, at)
+                    values = single(load(flat, member, row, at))
                     sums, count = add_live(sums, count, values)
-            count *= load(wanted, pool, at)
-            live = where(count > 0.0, 1.0, 0.0)
+            count *= single(load(wanted, pool, at))
+            live = at_most(count, 1.0)
             store(where(count > 0.0, sums / count, 0.0), out.traces, pool, row, at)
             store(live, out.live, pool, row, at)
-            samples, near_samples, counts = samples + live, near_samples + live * load(near, pool, at), counts + count
+            samples, counts = samples + live, counts + count
+            near_samples += live * single(load(near, pool, at))
         first, last = 0, wanted.shape[1] - 1
         while last >= 0 and not out.live[pool, row, last]:
             last -= 1

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from azifrac.arrays import Complexes, Floats
-from azifrac.balancing.rings import ratio, ring_mean
+from azifrac.balancing.rings import pilots, ratio
+from azifrac.fitting.batches import combine
 
 GAIN, SHIFT, PHASE, TILT, GAIN_DRIFT, SHIFT_DRIFT = range(6)
 
@@ -51,7 +52,7 @@ class Band:
 
     def smooth(self, power: Floats) -> Floats:
         """Averaged over a band that widens with frequency, which leaves the wavelet's spectrum and not the beds'."""
-        return power @ self.smoother
+        return combine(power.reshape(-1, self.hz.size), self.smoother).reshape(power.shape)
 
     def centre(self, power: Floats) -> Floats:
         """The mean frequency, ``[..., 1]``."""
@@ -61,10 +62,9 @@ class Band:
         """0 at a frequency, and 1 at twice that."""
         return np.minimum(self.hz / centre - 1, STEEPEST)
 
-    def trace_and_delay(self, spectrum: Complexes) -> tuple[Floats, Floats]:
-        """P in time, and −∂P/∂τ: what a delay of 1 ms adds to it."""
-        both = np.fft.irfft(np.stack([spectrum, -1j * self.radians * spectrum]), self.samples)
-        return both[0], both[1]
+    def delay(self, spectrum: Complexes) -> Complexes:
+        """Of −∂P/∂τ: what a delay of 1 ms adds to P."""
+        return spectrum * (-1j * self.radians)
 
 
 class Pilot(NamedTuple):
@@ -79,12 +79,17 @@ class Pilot(NamedTuple):
     @classmethod
     def of(cls, spectra: Complexes, weights: Floats, noise: Floats, filled: Floats, band: Band) -> "Pilot":
         """``noise`` is the power of a stack of weight 1, and ``filled`` the mean square of the taper."""
-        whole = ring_mean(spectra, weights)[:, :, 0]
-        power = band.smooth(np.abs(whole) ** 2)
+        whole = pilots(as_real(spectra), weights)[:, :, 0].view(complex)
+        power = band.smooth(power_of(whole))
         signal = np.maximum(power - ratio(noise, weights.sum(axis=-1, keepdims=True)), 0.02 * power)
         noise = noise + _MODEL_ERROR**2 * power
         noise += _DYNAMIC_RANGE**2 * noise.max(axis=-1, keepdims=True)
         return cls(whole, whole * ratio(signal, power), power, signal, np.sqrt(ratio(2 * filled, noise))[:, :, None])
+
+    @property
+    def precision(self) -> Floats:
+        """The square of the whitening, as weights for the products of :func:`as_real`'s rows."""
+        return np.square(self.whitening[:, :, 0]).repeat(2, axis=-1)
 
     def wavelet(self, filled: Floats) -> Floats:
         """The spectrum of a zero-phase wavelet with the signal's amplitudes, and a peak of the signal's RMS."""
@@ -101,17 +106,38 @@ def operators(
     They are P, −∂P/∂τ, P's Hilbert transform, P times the ``tilt``, and the first two times τ. With ``windows`` two
     more follow: the first two times those.
     """
-    out = np.empty((*pilot.shape[:-1], 8 if windows else 6, pilot.shape[-1]), complex)
-    factors: tuple[Any, ...] = (1, -1j * band.radians, 1j, tilt)
-    for row, factor in enumerate(factors):
-        np.multiply(pilot, factor, out=out[..., row, :])
-    traces = np.fft.irfft(out[..., :2, :], band.samples)
-    np.fft.rfft(traces * (times / DRIFT_TIME), out=out[..., 4:6, :])
+    out = np.empty((*pilot.shape[:-1], 8 if windows else 6, pilot.shape[-1]), np.complex64)
+    out[..., :2, :] = first = gain_and_shift(pilot, band)
+    np.multiply(out[..., GAIN, :], 1j, out=out[..., PHASE, :])
+    np.multiply(out[..., GAIN, :], tilt.astype(np.complex64), out=out[..., TILT, :])
+    # numpy transforms several rows at once only along one axis.
+    traces = np.fft.irfft(first.reshape(-1, band.hz.size), band.samples, norm="ortho").reshape(*first.shape[:-1], -1)
+    out[..., 4:6, :] = spectra_of(traces * (times / DRIFT_TIME).astype(np.float32))
     if windows:
-        np.fft.rfft(traces * np.stack(windows, axis=-2), out=out[..., 6:, :])
+        out[..., 6:, :] = spectra_of(traces * np.stack(windows, axis=-2, dtype=np.float32))
     return out
+
+
+def gain_and_shift(pilot: Complexes, band: Band) -> Complexes:
+    """The first two :func:`operators`."""
+    return np.stack([pilot, band.delay(pilot)], axis=-2, dtype=np.complex64)
+
+
+def spectra_of(traces: Floats) -> Complexes:
+    """With the traces' own energy. Without a ``norm``, numpy would take eight times as long over float32."""
+    return np.fft.rfft(traces.reshape(-1, traces.shape[-1]), norm="ortho").reshape(*traces.shape[:-1], -1)
 
 
 def as_real(spectra: Complexes) -> Floats:
     """Real and imaginary parts side by side, so that a dot product is that of the traces."""
-    return np.ascontiguousarray(spectra).view(np.float64)
+    return np.ascontiguousarray(spectra).view(spectra.real.dtype)
+
+
+def power_of(spectra: Complexes) -> Floats:
+    """The square of their magnitude."""
+    return by_frequency(np.square(as_real(spectra)))
+
+
+def by_frequency(parts: Floats) -> Floats:
+    """The sums of the real and imaginary parts that :func:`as_real` puts side by side."""
+    return parts[..., ::2] + parts[..., 1::2]

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from azifrac.arrays import Complexes, Floats, Integers
+from azifrac.arrays import Floats, Integers
+from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import LANES, load, multiply_add, spread, store, total
+from azifrac.fitting.batches import combine
 from azifrac.layout import Layout, rings_of
 
 #: A stack counts for less once its residual has this many times the power that is usual in its ring.
@@ -40,9 +43,57 @@ def ratio(above: Any, below: Any) -> Any:
     return above / np.where(below == 0, np.inf, below)
 
 
-def ring_mean(values: Floats | Complexes, weights: Floats) -> Any:
-    """The mean over slots of ``values[..., slot, n]`` as ``[..., 1, n]``. Of traces, that is the ring's pilot."""
-    return ratio(weights, weights.sum(axis=-1, keepdims=True))[..., None, :] @ values
+def ring_mean(values: Floats, weights: Floats) -> Any:
+    """The mean over slots of ``values[..., slot, n]`` as ``[..., 1, n]``."""
+    return _shares(weights) @ values
+
+
+def pilots(traces: Floats, weights: Floats) -> Floats:
+    """:func:`ring_mean` for traces or their spectra, with a weight for each."""
+    return combine(_shares(weights), traces)
+
+
+def _shares(weights: Floats) -> Floats:
+    return ratio(weights, weights.sum(axis=-1, keepdims=True))[..., None, :]
+
+
+def departures(traces: Floats, pilot: Floats) -> Floats:
+    """``[..., slot]``: the sum of squares of ``traces[..., slot, n]`` less their pilot."""
+    slots, count = traces.shape[-2:]
+    out = np.empty(traces.shape[:-1])
+    _departures(traces.reshape(-1, slots, count), pilot.reshape(-1, count), out.reshape(-1, slots))
+    return out
+
+
+def scatter(traces: Floats, pilot: Floats, weights: Floats) -> Floats:
+    """``[..., n]``: the same squares, summed with weights over the slots."""
+    slots, count = traces.shape[-2:]
+    out, each = np.empty((*traces.shape[:-2], count)), np.ascontiguousarray(weights).reshape(-1, slots)
+    _scatter(traces.reshape(-1, slots, count), pilot.reshape(-1, count), each, out.reshape(-1, count))
+    return out
+
+
+@kernel
+def _departures(traces: Floats, pilot: Floats, out: Floats) -> None:
+    """The loop of :func:`departures`."""
+    for ring, slot in np.ndindex(out.shape):
+        sums = spread(0.0)
+        for at in range(0, pilot.shape[1], LANES):
+            left = load(traces, ring, slot, at) - load(pilot, ring, at)
+            sums = multiply_add(left, left, sums)
+        out[ring, slot] = total(sums)
+
+
+@kernel
+def _scatter(traces: Floats, pilot: Floats, weights: Floats, out: Floats) -> None:
+    """The loop of :func:`scatter`."""
+    for ring in range(len(out)):
+        for at in range(0, pilot.shape[1], LANES):
+            sums, mean = spread(0.0), load(pilot, ring, at)
+            for slot in range(weights.shape[1]):
+                left = load(traces, ring, slot, at) - mean
+                sums = multiply_add(left * left, weights[ring, slot], sums)
+            store(sums, out, ring, at)
 
 
 def robust_weights(nominal: Floats, power: Floats) -> Floats:

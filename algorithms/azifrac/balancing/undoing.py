@@ -1,11 +1,10 @@
 """Takes the six errors of processing (``operators``) out of traces, exactly and not to first order."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from azifrac.arrays import Complexes, Floats
+from azifrac.arrays import Booleans, Floats
 from azifrac.balancing.operators import (
     DRIFT_TIME,
     FARTHEST,
@@ -14,28 +13,57 @@ from azifrac.balancing.operators import (
     PHASE,
     SHIFT,
     SHIFT_DRIFT,
-    STEEPEST,
     TILT,
+    Band,
+    as_real,
+    spectra_of,
 )
-from azifrac.compiler.kernels import kernel, subroutine
-from azifrac.compiler.lanes import LANES, clip, load, store
-from azifrac.interpolation import SINC, resample
+from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import (
+    LANES,
+    clip,
+    load,
+    multiply_add,
+    put,
+    rough_exp,
+    single,
+    store,
+    swap_pairs,
+    take,
+    where,
+)
+from azifrac.interpolation import move, new_canvas
+
+_SIGNS = np.resize([1.0, -1.0], LANES)
 
 
-def undo(traces: Floats, errors: Floats, starts: Floats | float, sample_step: float, frequency: float) -> Floats:
-    """``traces[..., sample]``, which start so many ms below the top, without their ``errors[..., error]``.
+class Undoer:
+    """Holds the spectra of float32 ``traces[..., sample]``, which start so many ms below the top. NaN counts as 0."""
 
-    A tilt leaves ``frequency`` alone. Far from the top the drifts level off.
-    """
-    count, errors = traces.shape[-1], np.ascontiguousarray(errors).reshape(-1, errors.shape[-1])
-    padded: Any = np.zeros((len(errors), _quick_length(count + 16)), traces.dtype)
-    padded.reshape(*traces.shape[:-1], -1)[..., :count] = traces
-    spectra, out = np.fft.rfft(padded), np.empty(traces.shape)
-    _filter(spectra, errors, 1000 / (padded.shape[1] * sample_step * frequency))
-    np.fft.irfft(spectra, padded.shape[1], out=padded)
-    starts = np.full(traces.shape[:-1], starts).ravel()
-    _stretch(padded, errors, starts, sample_step, SINC, out.reshape(-1, count))
-    return out
+    def __init__(self, traces: Floats, starts: Floats | float, sample_step: float) -> None:
+        self.shape, self.step = traces.shape, sample_step
+        self.starts = np.full(traces.shape[:-1], starts).ravel()
+        self.padded = np.empty((self.starts.size, _quick_length(traces.shape[-1] + 16)), np.float32)
+        _pad(np.ascontiguousarray(traces).reshape(-1, traces.shape[-1]), self.padded)
+        self.spectra = spectra_of(self.padded)
+
+    def without(self, errors: Floats, frequency: float) -> Floats:
+        """The traces without their ``errors[..., error]``.
+
+        A tilt leaves ``frequency`` alone. Far from the top the drifts level off.
+        """
+        errors, length = np.ascontiguousarray(errors).reshape(-1, errors.shape[-1]), self.padded.shape[1]
+        filtered, out = np.empty_like(self.spectra), np.empty(self.shape, np.float32)
+        tilts = Band.of(length, self.step).tilt(frequency).repeat(2).astype(np.float32)
+        _filter(as_real(self.spectra), errors, tilts, as_real(filtered))
+        np.fft.irfft(filtered, length, norm="ortho", out=self.padded)
+        _stretch(self.padded, errors, self.starts, self.step, out.reshape(len(errors), -1))
+        return out
+
+
+def mend(traces: Floats, errors: Floats, starts: Floats, sample_step: float, frequency: float) -> None:
+    """Take errors out of ``traces[trace, sample]`` in place. Missing samples stay, and so do traces with no error."""
+    _replace(traces, Undoer(traces, starts, sample_step).without(errors, frequency), errors.any(axis=1))
 
 
 @cache
@@ -45,42 +73,46 @@ def _quick_length(least: int) -> int:
 
 
 @kernel
-def _filter(spectra: Complexes, errors: Floats, spacing: float) -> None:
-    """Multiply by exp(−i phase − tilt min(f/f₀ − 1, 2)). The frequencies are ``spacing`` times f₀ apart."""
-    for row in range(len(spectra)):
-        turn, tilt = np.exp(-1j * errors[row, PHASE]), errors[row, TILT]
-        size, ratio, last = np.exp(tilt), np.exp(-tilt * spacing), np.exp(-tilt * STEEPEST)
-        for j in range(spectra.shape[1]):
-            factor = size if j * spacing - 1 < STEEPEST else last
-            spectra[row, j] *= complex(turn.real * factor, turn.imag * factor)
-            size *= ratio
+def _pad(traces: Floats, padded: Floats) -> None:
+    """With zeros after each trace, and for its missing samples."""
+    for row in range(len(traces)):
+        for at in range(0, padded.shape[1], LANES):
+            values = single(load(traces, row, at))
+            store(where(values == values, values, 0.0), padded, row, at)
 
 
 @kernel
-def _stretch(traces: Floats, errors: Floats, starts: Floats, step: float, table: Floats, out: Floats) -> None:
+def _replace(traces: Floats, undone: Floats, changed: Booleans) -> None:
+    """The live samples of the ``changed`` traces."""
+    for row in range(len(traces)):
+        for at in range(0, traces.shape[1] if changed[row] else 0, LANES):
+            values = single(load(traces, row, at))
+            store(where(values == values, single(load(undone, row, at)), values), traces, row, at)
+
+
+@kernel
+def _filter(spectra: Floats, errors: Floats, tilts: Floats, out: Floats) -> None:
+    """Multiply by exp(−i phase − tilt × ``tilts``). Real and imaginary parts lie side by side."""
+    for row in range(len(out)):
+        cos, sin = single(np.cos(errors[row, PHASE])), single(take(_SIGNS, 0)) * np.sin(errors[row, PHASE])
+        for at in range(0, out.shape[1], LANES):
+            values = single(load(spectra, row, at)) * rough_exp(single(load(tilts, at)) * -errors[row, TILT])
+            store(multiply_add(sin, swap_pairs(values), cos * values), out, row, at)
+
+
+@kernel
+def _stretch(traces: Floats, errors: Floats, starts: Floats, step: float, out: Floats) -> None:
     """Each trace at τ + shift + drift × lateness, times exp(−gain − drift × lateness). Padding is left out."""
     count, early = out.shape[1], -FARTHEST / DRIFT_TIME
-    samples, places, gains = np.arange(0.0, count), np.empty(count), np.empty(count)
+    rises = (step / DRIFT_TIME * np.arange(count + LANES)).astype(np.float32)
+    lags, gains, canvas = np.empty_like(rises), np.empty_like(rises), new_canvas(count)
     for row in range(len(out)):
-        error, first, rise = errors[row], starts[row] / DRIFT_TIME, step / DRIFT_TIME
+        gain, shift, first = np.exp(-errors[row, GAIN]), errors[row, SHIFT] / step, starts[row] / DRIFT_TIME
+        gain_drift, shift_drift = errors[row, GAIN_DRIFT], errors[row, SHIFT_DRIFT] / step
         for at in range(0, count, LANES):
-            lateness = clip(first + load(samples, at) * rise, early, 1.0)
-            place = load(samples, at) + error[SHIFT] / step + error[SHIFT_DRIFT] / step * lateness
-            store(clip(place, 0.0, count - 1.0), places, at)
-        resample(traces[row, :count], places, table, out[row])
-        _geometric(-error[GAIN] - error[GAIN_DRIFT] * first, -error[GAIN_DRIFT] * rise, gains)
-        above, below = np.exp(-error[GAIN] - error[GAIN_DRIFT] * early), np.exp(-error[GAIN] - error[GAIN_DRIFT])
+            lateness = clip(single(take(rises, at)) + first, early, 1.0)
+            put(multiply_add(lateness, shift_drift, shift), lags, at)
+            put(gain * rough_exp(lateness * -gain_drift), gains, at)
+        move(traces[row, :count], lags, canvas, out[row])
         for at in range(0, count, LANES):
-            store(load(out, row, at) * clip(load(gains, at), min(above, below), max(above, below)), out, row, at)
-
-
-@subroutine
-def _geometric(first: float, rise: float, out: Floats) -> None:
-    """exp(first + j × rise)."""
-    value, ratio = np.exp(first), np.exp(rise)
-    for j in range(min(LANES, out.size)):
-        out[j], value = value, value * ratio
-    values, ratio = load(out, 0), np.exp(LANES * rise)
-    for at in range(LANES, out.size, LANES):
-        values *= ratio
-        store(values, out, at)
+            store(single(load(out, row, at)) * single(take(gains, at)), out, row, at)

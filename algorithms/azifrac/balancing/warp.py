@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Floats
-from azifrac.balancing.rings import ratio, ring_mean, robust_weights
+from azifrac.balancing.rings import pilots, ratio, ring_mean, robust_weights
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, clip, load, store
+from azifrac.compiler.lanes import LANES, load, multiply_add, spread, store
 from azifrac.fitting.batches import dots, invert_each
-from azifrac.interpolation import SINC, resample
+from azifrac.interpolation import move, new_canvas
 
 _STEPS = 3
 #: Seismic noise has an independent sample about every this many ms.
@@ -42,7 +42,7 @@ def warp(traces: Floats, nominal: Floats, taper: Floats, lags: Floats, sample_st
     weights, amounts = nominal, np.zeros((*nominal.shape, lags.shape[1]))
     damping = np.diag([1e-9, *np.ones(lags.shape[1])]) * max(_NOISE_TIME / sample_step, 1)
     for _ in range(_STEPS):
-        pilot = ring_mean(moved, weights)
+        pilot = pilots(moved, weights)
         basis = np.concatenate([pilot, lags[:, None] * _delayed(pilot, sample_step)], axis=2)
         normal, sums = dots(basis, basis), dots(moved, basis)
         apart = energy[..., None] - 2 * sums[..., :1] + normal[..., :1, :1]
@@ -51,26 +51,24 @@ def warp(traces: Floats, nominal: Floats, taper: Floats, lags: Floats, sample_st
         left = (energy - np.vecdot(found, 2 * sums - found @ normal)) / count
         weights = robust_weights(nominal, np.maximum(left, 0) / own**2)
         amounts, gain = (amounts + found[..., 1:] / own[..., None]).clip(-3, 3), gain / own
-        _move(traces, amounts / sample_step, lags, gain, taper, SINC, moved)
+        _move(traces, amounts / sample_step, lags, gain, taper, moved)
         energy = np.vecdot(moved, moved)
     return Warped(moved, weights, amounts)
 
 
 @kernel
-def _move(
-    traces: Floats, amounts: Floats, lags: Floats, gain: Floats, taper: Floats, table: Floats, out: Floats
-) -> None:
+def _move(traces: Floats, amounts: Floats, lags: Floats, gain: Floats, taper: Floats, out: Floats) -> None:
     """Each trace at τ + Σ aᵢ lagᵢ(τ), in samples, times its gain and the taper."""
     count = traces.shape[3]
-    samples, places = np.arange(0.0, count), np.empty(count)
+    canvas, whole = new_canvas(count), np.empty(count, np.float32)
     for pool, ring, slot in np.ndindex(gain.shape):
         for at in range(0, count, LANES):
-            place = load(samples, at)
-            for lag in range(lags.shape[1]):
-                place += amounts[pool, ring, slot, lag] * load(lags, pool, lag, at)
-            store(clip(place, 0.0, count - 1), places, at)
+            lag = spread(0.0)
+            for k in range(lags.shape[1]):
+                lag = multiply_add(load(lags, pool, k, at), amounts[pool, ring, slot, k], lag)
+            store(lag, whole, at)
         moved = out[pool, ring, slot]
-        resample(traces[pool, ring, slot], places, table, moved)
+        move(traces[pool, ring, slot], whole, canvas, moved)
         for at in range(0, count, LANES):
             store(load(moved, at) * load(taper, pool, ring, at) * gain[pool, ring, slot], moved, at)
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.balancing.mixing import Mixed, flatten, mix
-from azifrac.balancing.rings import Rings, ratio, ring_mean
+from azifrac.balancing.rings import Rings, pilots, ratio, ring_mean
+from azifrac.compiler.kernels import kernel
 from azifrac.interpolation import PHASES, SINC
 
 #: A piece of a survey: ``data[stack, inline, crossline, sample]``, its inlines and crosslines, and its first time.
@@ -29,7 +30,7 @@ class Windows(NamedTuple):
     """One for each of some ``pools``. Time runs from the layer's top."""
 
     pools: Integers
-    traces: Floats  # [pool, ring, slot, sample], 0 where missing
+    traces: Floats  # [pool, ring, slot, sample], float32, 0 where missing
     weights: Floats  # [pool, ring, slot], 0 for a stack that cannot be used
     taper: Floats  # [pool, ring, sample]
     times: Floats  # [sample]
@@ -125,9 +126,7 @@ class Cutter:
                 places = np.where(alike[chosen], np.searchsorted(needed, members[chosen]), -1)
                 times, thickness = (np.arange(length) - lead) * step, pools.thickness[chosen]
                 near = (times >= -self.needed[0]) & (times <= thickness[:, None] + self.needed[1])
-                mixed = mix(
-                    flat, places, self.rings.rows.shape, 1.0 * (np.arange(length) < ends[batch, None]), 1.0 * near
-                )
+                mixed = mix(flat, places, self.rings.rows.shape, np.arange(length) < ends[batch, None], near)
                 yield self._window(chosen, mixed, near, times, thickness)
 
     def _window(self, pools: Integers, mixed: Mixed, near: Booleans, times: Floats, thickness: Floats) -> Windows:
@@ -147,17 +146,24 @@ class Cutter:
             live = mixed.live > 0
             shared &= (live & usable[..., None]).any(axis=2)
             holes = (samples >= mixed.first[..., None]) & (samples <= mixed.last[..., None]) & ~live & holed[..., None]
-            traces = np.where(holes, ratio(ring_mean(traces, weights), ring_mean(1.0 * live, weights)), traces)
+            np.copyto(traces, ratio(pilots(traces, weights), pilots(mixed.live, weights)), where=holes)
         traces[~usable] = 0
         rise = np.sin(np.pi / 2 * np.minimum(np.arange(times.size + 1) * self.sample_step / TAPER, 1)) ** 2
-        taper = rise[_depth_inside(shared)] * np.interp(times, [-2 * TAPER, -TAPER], [1, self.fade])
+        taper, fading = np.empty(shared.shape), np.interp(times, [-2 * TAPER, -TAPER], [1, self.fade])
+        _taper(shared.reshape(-1, times.size), rise, fading, taper.reshape(-1, times.size))
         return Windows(pools, traces, weights, taper, times, thickness)
 
 
-def _depth_inside(inside: Booleans) -> Integers:
-    """The distance in samples to the nearest one that is outside, or past an end."""
-    samples = np.arange(inside.shape[-1])
-    after, before = (
-        samples - np.maximum.accumulate(np.where(part, -1, samples), axis=-1) for part in (inside, inside[..., ::-1])
-    )
-    return np.minimum(after, before[..., ::-1])
+@kernel
+def _taper(inside: Booleans, rise: Floats, scale: Floats, out: Floats) -> None:
+    """``scale`` times the ``rise`` at the distance in samples to the nearest one that is outside, or past an end."""
+    count = inside.shape[1]
+    after = np.empty(count, np.uint64)
+    for row in range(len(out)):
+        depth = 0
+        for j in range(count):
+            after[j] = depth = (depth + 1) * inside[row, j]
+        depth = 0
+        for j in range(count - 1, -1, -1):
+            depth = (depth + 1) * inside[row, j]
+            out[row, j] = scale[j] * rise[min(np.uint64(depth), after[j])]

@@ -3,7 +3,8 @@
 numba vectorises only an innermost loop, and passes every result through memory. With lanes, a kernel
 is written as if for one sample, and is several times faster. Arithmetic and comparisons work lane by
 lane, with a plain number standing for every lane, and ``&``, ``|`` and ``~`` join comparisons. Each
-lane is rounded as a float64 would be, so a result cannot depend on its lane or on its neighbours.
+lane is rounded as a float64 would be, or after :func:`single` as a float32, so a result cannot depend on
+its lane or on its neighbours.
 
 Each function's body is what it does outside a kernel, to numpy arrays, so one formula can serve both.
 """
@@ -90,6 +91,18 @@ def spread(value: float) -> Lanes:
     return np.full(LANES, value, bool if isinstance(value, bool) else float).view(_Value)
 
 
+@machine.single
+def single(values: Lanes) -> Lanes:
+    """Lanes or a number in single precision, which is twice as fast. They do not mix with double ones."""
+    return np.full(LANES, values, np.float32).view(_Value)
+
+
+@machine.swap_pairs
+def swap_pairs(values: Lanes) -> Lanes:
+    """Lanes 1, 0, 3, 2 and so on: of complex numbers, the imaginary parts and the real ones."""
+    return values[np.arange(LANES) ^ 1]
+
+
 @machine.where
 def where(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
     found: Any = np.where(condition, chosen, otherwise)
@@ -105,12 +118,6 @@ def any_of(condition: Lanes) -> bool:
 def total(values: Lanes) -> float:
     """The sum over the lanes, in a fixed order."""
     return float(np.sum(values))
-
-
-@machine.dot_of_eight
-def dot_of_eight(left: Floats, left_start: int, right: Floats, right_start: int) -> float:
-    """Of eight numbers in a row from each array, counted as if it were flat. Both rows must lie inside."""
-    return float(left.flat[left_start : left_start + 8] @ right.flat[right_start : right_start + 8])
 
 
 @machine.multiply_add
@@ -147,9 +154,19 @@ def all_of(condition: Lanes) -> bool:
 
 
 @inlined
+def rough_exp(values: Lanes) -> Lanes:
+    """Far faster than :func:`exp`, and good to 1e-4 for values up to 4 in size."""
+    small = values * (1 / 64)
+    power = multiply_add(multiply_add(multiply_add(small, 1 / 6, 0.5), small, 1.0), small, 1.0)
+    for _ in range(6):
+        power *= power
+    return power
+
+
+@inlined
 def add_live(sums: Lanes, count: Lanes, values: Lanes) -> tuple[Lanes, Lanes]:
     """A sum and a count, with the values that are not NaN added to them."""
-    return sums + where(values == values, values, 0.0), count + where(values == values, 1.0, 0.0)
+    return where(values == values, sums + values, sums), where(values == values, count + 1.0, count)
 
 
 @inlined

@@ -15,11 +15,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Vector(types.Type):  # type: ignore[misc]
-    """Lanes of numbers or of truths."""
+    """Lanes of numbers, in double or single precision, or of truths."""
 
 
-NUMBERS, TRUTHS = Vector("azifrac.numbers"), Vector("azifrac.truths")
-_MACHINE = {NUMBERS: ir.VectorType(ir.DoubleType(), LANES), TRUTHS: ir.VectorType(ir.IntType(1), LANES)}
+NUMBERS, SINGLES, TRUTHS = Vector("azifrac.numbers"), Vector("azifrac.singles"), Vector("azifrac.truths")
+_ELEMENTS = {NUMBERS: ir.DoubleType(), SINGLES: ir.FloatType(), TRUTHS: ir.IntType(1)}
+_MACHINE = {vector: ir.VectorType(element, LANES) for vector, element in _ELEMENTS.items()}
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
@@ -38,18 +39,30 @@ def _repeat(builder: Any, value: Any) -> Any:
     return _shuffle(builder, builder.insert_element(empty, value, _INT32(0)), [0] * LANES)
 
 
-def _widen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def _widen(context: Any, builder: Any, kind: Any, value: Any, numbers: Vector = NUMBERS) -> Any:
     """A plain number or truth in every lane."""
     if isinstance(kind, Vector):
         return value
-    return _repeat(builder, value if isinstance(kind, types.Boolean) else context.cast(builder, value, kind, types.f8))
+    element = types.f4 if numbers == SINGLES else types.f8
+    return _repeat(builder, value if isinstance(kind, types.Boolean) else context.cast(builder, value, kind, element))
 
 
-def _kind(kind: Any) -> Vector | None:
+def _kind(kind: Any, numbers: Vector = NUMBERS) -> Vector | None:
     """The lanes that a type is, or can stand for."""
     if isinstance(kind, types.Boolean | types.Integer | types.Float):
-        return TRUTHS if isinstance(kind, types.Boolean) else NUMBERS
+        return TRUTHS if isinstance(kind, types.Boolean) else numbers
     return kind if isinstance(kind, Vector) else None
+
+
+def _precision(kinds: Any) -> Vector:
+    """That of an operation's numbers."""
+    return SINGLES if SINGLES in kinds else NUMBERS
+
+
+def _convert(builder: Any, lanes: Any, numbers: Vector) -> Any:
+    if lanes.type == _MACHINE[numbers]:
+        return lanes
+    return (builder.fptrunc if numbers == SINGLES else builder.fpext)(lanes, _MACHINE[numbers])
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -58,13 +71,20 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _define(function: Function, takes: tuple[Vector, ...], gives: Any, emit: Callable[..., Any]) -> Function:
-    """Compile ``function`` by ``emit(builder, *lanes)``. Its first or second argument must be lanes."""
+    """Compile ``function`` by ``emit(builder, *lanes)``. Its first or second argument must be lanes.
+
+    ``NUMBERS`` stands for either precision, and the two do not mix.
+    """
 
     def result(*kinds: Any) -> Any:
-        return gives if tuple(map(_kind, kinds)) == takes and any(isinstance(k, Vector) for k in kinds[:2]) else None
+        numbers = _precision(kinds)
+        *taken, given = (numbers if vector == NUMBERS else vector for vector in (*takes, gives))
+        fits = [_kind(kind, numbers) for kind in kinds] == taken
+        return given if fits and any(isinstance(kind, Vector) for kind in kinds[:2]) else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_widen(context, builder, *pair) for pair in zip(signature.args, values, strict=True)))
+        pairs, numbers = zip(signature.args, values, strict=True), _precision(signature.args)
+        return emit(builder, *(_widen(context, builder, *pair, numbers) for pair in pairs))
 
     typers = (lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c))
     type_callable(function)(lambda _: typers[len(takes) - 1])
@@ -93,9 +113,23 @@ def instruction(name: str, arguments: int = 1) -> Callable[[Function], Function]
     """For a function of numbers that LLVM has by this name."""
 
     def emit(builder: Any, *lanes: Any) -> Any:
-        return _call(builder, f"{name}.v{LANES}f64", _MACHINE[NUMBERS], *lanes)
+        bits = 32 if lanes[0].type == _MACHINE[SINGLES] else 64
+        return _call(builder, f"{name}.v{LANES}f{bits}", lanes[0].type, *lanes)
 
     return lambda function: _define(function, (NUMBERS,) * arguments, NUMBERS, emit)
+
+
+def single(function: Function) -> Function:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _convert(builder, _widen(context, builder, *signature.args, *values), SINGLES)
+
+    type_callable(function)(lambda _: lambda kind: SINGLES if _kind(kind) in (NUMBERS, SINGLES) else None)
+    lower_builtin(function, types.Any)(lower)
+    return function
+
+
+def swap_pairs(function: Function) -> Function:
+    return _define(function, (NUMBERS,), NUMBERS, lambda b, x: _shuffle(b, x, [lane ^ 1 for lane in range(LANES)]))
 
 
 def where(function: Function) -> Function:
@@ -108,7 +142,7 @@ def any_of(function: Function) -> Function:
 
 
 def total(function: Function) -> Function:
-    return _define(function, (NUMBERS,), types.f8, _sum)
+    return _define(function, (NUMBERS,), types.f8, lambda b, x: _sum(b, _convert(b, x, NUMBERS)))
 
 
 def _sum(builder: Any, vector: Any) -> Any:
@@ -122,26 +156,6 @@ def multiply_add(function: Function) -> Function:
     type_callable(function)(lambda _: lambda a, b, c: types.f8 if a == b == c == types.f8 else None)
     lower_builtin(function, *[types.Float] * 3)(lambda _, b, __, xs: _call(b, "fmuladd.f64", ir.DoubleType(), *xs))
     return instruction("fmuladd", 3)(function)
-
-
-def dot_of_eight(function: Function) -> Function:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        factors = []
-        for kind, array, first in zip(signature.args[::2], values[::2], values[1::2], strict=True):
-            start = builder.gep(context.make_array(kind)(context, builder, array).data, [first], inbounds=True)
-            eight = builder.bitcast(start, ir.VectorType(context.get_data_type(kind.dtype), 8).as_pointer())
-            factors.append(builder.load(eight, align=1))
-            if kind.dtype == types.f4:
-                factors[-1] = builder.fpext(factors[-1], ir.VectorType(ir.DoubleType(), 8))
-        return _sum(builder, builder.fmul(*factors))
-
-    def result(left: Any, i: Any, right: Any, j: Any) -> Any:
-        arrays = all(_is_place(array, *[types.intp] * array.ndim) for array in (left, right))
-        return types.f8(left, types.intp, right, types.intp) if arrays else None
-
-    type_callable(function)(lambda _: result)
-    lower_builtin(function, types.Array, types.intp, types.Array, types.intp)(lower)
-    return function
 
 
 def spread(function: Function) -> Function:
@@ -201,7 +215,7 @@ def load(function: Function, streaming: bool = False, padded: bool = False) -> F
                 _prefetch(builder, at, stored)
 
         _reach(context, builder, signature.args, values, whole, None if padded else partly)
-        return builder.load(slot) if stored == types.f8 else builder.fpext(builder.load(slot), _MACHINE[NUMBERS])
+        return _convert(builder, builder.load(slot), NUMBERS)
 
     def result(array: Any, i: Any = None, j: Any = None, k: Any = None) -> Any:
         return NUMBERS if _is_place(array, i, j, k) else None
@@ -214,8 +228,7 @@ def load(function: Function, streaming: bool = False, padded: bool = False) -> F
 def store(function: Function, streaming: bool = False, padded: bool = False) -> Function:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         stored, lanes = signature.args[1].dtype, _widen(context, builder, signature.args[0], values[0])
-        if stored == types.f4:
-            lanes = builder.fptrunc(lanes, ir.VectorType(ir.FloatType(), LANES))
+        lanes = _convert(builder, lanes, SINGLES if stored == types.f4 else NUMBERS)
 
         def partly(at: Any, mask: Any) -> None:
             _call(builder, f"masked.store.v{LANES}f{stored.bitwidth}.p0", ir.VoidType(), lanes, at, _INT32(1), mask)
@@ -229,7 +242,8 @@ def store(function: Function, streaming: bool = False, padded: bool = False) -> 
         return context.get_dummy_value()
 
     def result(lanes: Any, array: Any, i: Any = None, j: Any = None, k: Any = None) -> Any:
-        return types.none if _kind(lanes) == NUMBERS and _is_place(array, i, j, k) and array.mutable else None
+        fits = _kind(lanes) in (NUMBERS, SINGLES) and _is_place(array, i, j, k)
+        return types.none if fits and array.mutable else None
 
     type_callable(function)(lambda _: result)
     lower_builtin(function, types.Any, types.Array, types.VarArg(types.Any))(lower)

@@ -1,32 +1,72 @@
 """Algebra on many small matrices, without the cost that BLAS and LAPACK have for each call."""
 
+import math
+
 import numpy as np
 
 from azifrac.arrays import Floats
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, load, multiply_add, room, spread, total
+from azifrac.compiler.lanes import LANES, load, multiply_add, room, spread, store, total
 from azifrac.fitting.sweep import entry, invert
 
 
-def dots(left: Floats, right: Floats) -> Floats:
-    """``left @ right.mT``, for long rows. The leading axes must be the same."""
+def dots(left: Floats, right: Floats, weights: Floats | None = None) -> Floats:
+    """``left * weights[..., None, :] @ right.mT``, for long rows. The leading axes must be the same."""
     out = np.empty((*left.shape[:-1], right.shape[-2]))
-    _dots(*(np.ascontiguousarray(part).reshape(-1, *part.shape[-2:]) for part in (left, right, out)))
+    each = None if weights is None else np.ascontiguousarray(weights).reshape(-1, left.shape[-1])
+    _dots(_batch(left), _batch(right), each, left is right, _batch(out))
     return out
 
 
+def combine(factors: Floats, rows: Floats) -> Floats:
+    """``factors @ rows``, for long rows. The leading axes must be the same."""
+    out = np.empty((*factors.shape[:-1], rows.shape[-1]))
+    _combine(_batch(factors), _batch(rows), _batch(out))
+    return out
+
+
+def _batch(matrices: Floats) -> Floats:
+    return np.ascontiguousarray(matrices).reshape(math.prod(matrices.shape[:-2]), *matrices.shape[-2:])
+
+
 @kernel
-def _dots(left: Floats, right: Floats, out: Floats) -> None:
-    """Two rows of ``right`` at a time, which share their loads."""
+def _dots(left: Floats, right: Floats, weights: Floats | None, is_symmetric: bool, out: Floats) -> None:
+    """Two rows of ``left`` at a time, which share their loads."""
+    tiles = -(-left.shape[2] // LANES)
+    row = room(tiles)
+    for at, b in np.ndindex(len(out), out.shape[2]):
+        for tile in range(tiles):
+            values = load(right, at, b, tile * LANES)
+            store(values if weights is None else values * load(weights, at, tile * LANES), row, tile)
+        for a in range(b if is_symmetric else 0, out.shape[1], 2):
+            other, first, second = min(a + 1, out.shape[1] - 1), spread(0.0), spread(0.0)
+            for tile in range(tiles):
+                first = multiply_add(load(row, tile), load(left, at, a, tile * LANES), first)
+                second = multiply_add(load(row, tile), load(left, at, other, tile * LANES), second)
+            out[at, a, b], out[at, other, b] = total(first), total(second)
+            if is_symmetric:
+                out[at, b, a], out[at, b, other] = out[at, a, b], out[at, other, b]
+
+
+@kernel
+def _combine(factors: Floats, rows: Floats, out: Floats) -> None:
+    """Two rows of ``out`` at a time, which share their loads."""
+    last = out.shape[1] - 1
     for at in range(len(out)):
-        for a in range(out.shape[1]):
-            for b in range(0, out.shape[2], 2):
-                other, first, second = min(b + 1, out.shape[2] - 1), spread(0.0), spread(0.0)
-                for j in range(0, left.shape[2], LANES):
-                    values = load(left, at, a, j)
-                    first = multiply_add(values, load(right, at, b, j), first)
-                    second = multiply_add(values, load(right, at, other, j), second)
-                out[at, a, b], out[at, a, other] = total(first), total(second)
+        for j in range(0, out.shape[2], LANES):
+            for a in range(0, last, 2):
+                first = second = spread(0.0)
+                for b in range(rows.shape[1]):
+                    values = load(rows, at, b, j)
+                    first = multiply_add(values, factors[at, a, b], first)
+                    second = multiply_add(values, factors[at, a + 1, b], second)
+                store(first, out, at, a, j)
+                store(second, out, at, a + 1, j)
+            if last % 2 == 0:
+                first = spread(0.0)
+                for b in range(rows.shape[1]):
+                    first = multiply_add(load(rows, at, b, j), factors[at, last, b], first)
+                store(first, out, at, last, j)
 
 
 def invert_each(matrices: Floats) -> Floats:

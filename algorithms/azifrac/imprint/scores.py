@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from azifrac.arrays import Booleans, Complexes, Floats, Integers
-from azifrac.balancing.noise import fitting, residual_noise
-from azifrac.balancing.operators import DRIFT_TIME, LARGEST, Band, Pilot, as_real, operators
+from azifrac.balancing.noise import residual_noise
+from azifrac.balancing.operators import DRIFT_TIME, LARGEST, Band, Pilot, as_real, operators, power_of
 from azifrac.balancing.rings import ratio, ring_mean
 from azifrac.balancing.warp import warp
 from azifrac.balancing.windows import Windows
-from azifrac.fitting.batches import dots
+from azifrac.fitting.batches import combine, dots, invert_each
 
 #: The shapes, in order: top less base (in phase, in quadrature, and both tilted), top plus base (the same four),
 #: the pilot inside the layer, and the delay.
@@ -74,16 +74,17 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     shapes = np.concatenate([*_reflections(pilot.wavelet(filled), tilt, windows, band), of_layer], axis=2)
     # The warp took out delays that are still to be weighed: give them back.
     taken = (warped.amounts - ring_mean(warped.amounts, weights))[..., 1:] * [_DRIFT, _DELAY]
-    residual, whitening = as_real(spectra), pilot.whitening.repeat(2, axis=-1)
+    residual, precision = as_real(spectra), pilot.precision
     residual -= as_real(pilot.whole)[:, :, None]
-    residual += taken @ as_real(np.stack([errors[:, :, -1], shapes[:, :, DELAY]], axis=2))
+    residual += combine(taken, as_real(np.stack([errors[:, :, -1], shapes[:, :, DELAY]], axis=2)))
 
-    white, nuisance = as_real(shapes) * whitening, as_real(errors * (pilot.whitening * LARGEST[:, None]))
-    own = white - dots(white, nuisance) @ fitting(nuisance, 1.0)
-    residual *= whitening
+    # What the errors can imitate of each shape is taken out of its products.
+    sought, nuisance = as_real(shapes), as_real(errors)
+    links = dots(nuisance, sought, precision)
+    imitated = invert_each(dots(nuisance, nuisance, precision) + np.diag(LARGEST**-2)) @ links
     return Scores(
-        dots(residual, own),
-        dots(own, white),
+        dots(residual, sought, precision) - dots(residual, nuisance, precision) @ imitated,
+        dots(sought, sought, precision) - links.mT @ imitated,
         weights,
         windows.thickness,
         1000 / band.centre(pilot.signal.sum(axis=1))[:, 0],
@@ -101,5 +102,5 @@ def _reflections(wavelet: Floats, tilt: Floats, windows: Windows, band: Band) ->
 
 
 def _likeness(shapes: Complexes, pilot: Complexes, power: Floats) -> Floats:
-    spread = np.sqrt(np.abs(shapes) ** 2 @ power[..., None] / 2)
+    spread = np.sqrt(power_of(shapes) @ power[..., None] / 2)
     return ratio(as_real(shapes) @ as_real(pilot)[..., None], spread)[..., 0]

@@ -56,7 +56,7 @@ def measure_edges(window: Windows, rings: Rings, sample_step: float, stride: int
     scale = (whitening * delay_law(rings)[:, None, None]).astype(np.float32)
     placed = turns[::stride] * window.taper[0, :, ::stride, None].astype(np.float32)
     reflections = placed * (wavelet[:, None, kept] * scale).astype(np.complex64)
-    delayed = (band.trace_and_delay(pilot.clean[0])[1] * sample_step).astype(np.float32)
+    delayed = (np.fft.irfft(band.delay(pilot.clean[0]), band.samples) * sample_step).astype(np.float32)
     delays = _ramp_sums(delayed[..., None] * turns)[:, ::stride] * scale
 
     errors = operators(pilot.clean[0], band.tilt(band.centre(pilot.signal[0])), times - times.mean(), band)

@@ -113,6 +113,11 @@ class SegySet:
                 f"the {len(self.bins):,} bins. Absent traces are left out; if it should be whole, copy it again."
             )
 
+    def take_as_written(self, bins: Bins, sampling: Sampling) -> None:
+        """In place of :meth:`index`, for files of our own that hold just these bins, in order."""
+        self.bins, self.sampling, self._skips = bins, sampling, [0] * len(self.files)
+        self.indexes = [TraceIndex(bins.keys, np.arange(len(bins)))] * len(self.files)
+
     def save_index(self, path: Path) -> None:
         """Store what :meth:`index` found, so that other processes need not scan again."""
         distinct = list(dict.fromkeys(self.indexes))

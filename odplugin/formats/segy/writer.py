@@ -1,8 +1,10 @@
 """Writes IEEE-float SEG-Y, revision 1, in pieces that may arrive in any order."""
 
+import os
 import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from io import FileIO
 from pathlib import Path
 
 import numpy as np
@@ -137,10 +139,9 @@ class SegyWriter:
         records = np.empty((numbers.size, self.trace_bytes), np.uint8)
         records[:, :HEADER_BYTES] = raw_headers
         records[:, HEADER_BYTES:].view(">f4")[...] = traces
-        with path.open("r+b") as file:
+        with path.open("r+b", buffering=0) as file:
             for first, stop in runs(numbers):
-                file.seek(FILE_HEADER + int(numbers[first]) * self.trace_bytes)
-                file.write(records[first:stop].data)
+                _write_at(file, FILE_HEADER + int(numbers[first]) * self.trace_bytes, records[first:stop].ravel().data)
         return records
 
     def read_back(self, path: Path, numbers: Integers) -> bytes:
@@ -172,3 +173,13 @@ class SegyWriter:
         lines += [""] * (38 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
         text = "".join(f"C{number + 1:2d} {line}"[:80].ljust(80) for number, line in enumerate(lines))
         return "".join(letter if " " <= letter <= "~" else "?" for letter in text).encode("ascii")
+
+
+def _write_at(file: FileIO, place: int, content: memoryview) -> None:
+    while content:
+        if hasattr(os, "pwrite"):  # one call to the system, and not two
+            written = os.pwrite(file.fileno(), content, place)
+        else:
+            file.seek(place)
+            written = file.write(content)
+        place, content = place + written, content[written:]
