@@ -14,6 +14,7 @@ from azifrac.compiler.lanes import LANES
 from azifrac.missing import CONTEXT, mark_missing, mark_undefined
 from azifrac.surfaces import Surface
 from odplugin.contract import Attribute, Block, Job, Plan
+from odplugin.engine.crew import ALONE, Crew
 from odplugin.engine.registry import Plugin
 from odplugin.engine.sample import Reader, sample_blocks
 from odplugin.engine.setting_files import Surroundings
@@ -24,6 +25,8 @@ from odplugin.wording import at_place, listed, quoted, suggestion
 
 #: An attribute is handed about this many samples per stack at a time, which bounds its working memory.
 SAMPLES_AT_ONCE = 32_768
+#: A thread is given no fewer than about this many, or it would mostly wait for the interpreter.
+_WORTH_A_THREAD = 4096
 
 
 def shortest_piece(margin: int) -> int:
@@ -115,8 +118,10 @@ class Prepared:
                 by_reason.setdefault(self.plan.unavailable[name], []).append(name)
         return [f"{listed(names)} will be undefined: {reason}." for reason, names in by_reason.items()]
 
-    def compute(self, raw: Floats, inlines: Integers, crosslines: Integers, start: float, wanted: range) -> Floats:
-        """Compute the ``wanted`` samples of ``raw[stack, inline, crossline, sample]``.
+    def compute(
+        self, raw: Floats, inlines: Integers, crosslines: Integers, start: float, wanted: range, crew: Crew = ALONE
+    ) -> Floats:
+        """Compute the ``wanted`` samples of ``raw[stack, inline, crossline, sample]``, in pieces for a ``crew``.
 
         ``raw`` is the input as stored, with the plan's stepout all round, and its first sample lies
         at ``start``; its missing samples may be overwritten with NaN. The result is float32
@@ -125,11 +130,9 @@ class Prepared:
         margin, rim, raw = self.plan.margin, self.plan.stepout, np.ascontiguousarray(raw)
         bins = (raw.shape[1] - 2 * rim, raw.shape[2] - 2 * rim)
         out = np.empty((len(self.job.outputs), *bins, len(wanted)), np.float32)
-        length = len(wanted)
-        if margin is not None:
-            length = max(SAMPLES_AT_ONCE // (raw.shape[1] * raw.shape[2]), shortest_piece(margin))
-            length = LANES * -(-len(wanted) // (LANES * max(round(len(wanted) / length), 1)))  # kernels waste no lane
-        for first in range(wanted.start, wanted.stop, length):
+        length = self._piece_length(raw.shape[1] * raw.shape[2], len(wanted), crew.size)
+
+        def fill(first: int) -> None:
             stop = min(first + length, wanted.stop)
             low, high = (0, raw.shape[3]) if margin is None else (first - margin, stop + margin)
             core = (slice(rim, rim + bins[0]), slice(rim, rim + bins[1]), slice(first - low, stop - low))
@@ -137,8 +140,18 @@ class Prepared:
             block = Block(data, core, inlines, crosslines, start + low * self.job.sample_step)
             results = self.plugin.hooks.azifrac_compute(job=self.job, plan=self.plan, block=block)
             self._store(results or {}, out[..., first - wanted.start : stop - wanted.start])
+
+        crew.do(fill, range(wanted.start, wanted.stop, length))
         mark_undefined(out)
         return out
+
+    def _piece_length(self, bins: int, samples: int, threads: int) -> int:
+        """It is a whole number of sets of lanes, so that the kernels waste none."""
+        if self.plan.margin is None:
+            return samples
+        at_once = min(SAMPLES_AT_ONCE, max(bins * samples // threads, _WORTH_A_THREAD))
+        pieces = round(samples / max(at_once // bins, shortest_piece(self.plan.margin)))
+        return LANES * -(-samples // (LANES * max(pieces, 1)))
 
     @np.errstate(over="ignore", invalid="ignore")
     def _store(self, results: Mapping[str, Floats], out: Floats) -> None:

@@ -63,7 +63,7 @@ class OutputFolder:
         self.resumable, self.finished, inputs = resumable, False, list(inputs)
         self._task = None if task is None else (VERSION, task, stamp(filter(Path.is_file, inputs)))
         self.folder, self.names, self.overwrite = folder, list(names), overwrite
-        self.drafts = self.drafts_of(folder)
+        self.drafts, self._saves = self.drafts_of(folder), list[Future[None]]()
         for path in (self.drafts, *self.drafts.parents):
             if path.is_file():
                 raise InputError(f"{path} is a file. Give a folder for the results.")
@@ -142,7 +142,7 @@ class OutputFolder:
                 os.fsync(file.fileno())
 
     def __enter__(self) -> Self:
-        self._saver, self._saves = ThreadPoolExecutor(1), list[Future[None]]()
+        self._saver = ThreadPoolExecutor(1)
         self._created = not self.folder.exists()
         self.drafts.mkdir(parents=True, exist_ok=True)
         self._lock = _lock_folder(self.folder)

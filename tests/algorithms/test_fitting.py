@@ -6,7 +6,7 @@ from scipy import stats
 
 from azifrac.amplitude.models import nine_weight_model, ruger_model
 from azifrac.fitting import robust, small
-from azifrac.fitting.batches import dots, invert_each
+from azifrac.fitting.batches import combine, dots, invert_each
 from azifrac.fitting.statistics import paired_significance, significance, student_factor
 from scenarios import grid_layout
 
@@ -124,6 +124,10 @@ def test_the_first_term_alone_is_that_of_the_fit():
 def test_batches_of_small_matrices_agree_with_numpy():
     roots = np.random.default_rng(3).standard_normal((5, 7, 6, 20)) * 10.0 ** np.arange(6)[:, None]
     np.testing.assert_allclose(dots(roots, roots[:, :, :3]), roots @ roots[:, :, :3].mT, rtol=1e-9)
+    weights = np.random.default_rng(4).uniform(size=(5, 7, 20))
+    np.testing.assert_allclose(dots(roots, roots, weights), roots * weights[:, :, None] @ roots.mT, rtol=1e-9)
+    for rows in (1, 4, 5):
+        np.testing.assert_allclose(combine(roots[..., :rows, :6], roots), roots[..., :rows, :6] @ roots, rtol=1e-9)
     np.testing.assert_allclose(invert_each(roots @ roots.mT), np.linalg.inv(roots @ roots.mT), rtol=1e-8)
 
 

@@ -58,6 +58,26 @@ def test_each_lane_is_rounded_as_numpy_rounds(formula):
         np.testing.assert_array_equal(in_lanes(formula, *PAIRS), formula(*PAIRS))
 
 
+def test_single_lanes_are_rounded_as_float32():
+    def formula(x, y):
+        short = lanes.single(x)
+        return lanes.double(lanes.sqrt(abs(short)) / 3 + lanes.swap_pairs(lanes.like(y, short) - 0.1)) + y
+
+    x, y = PAIRS[:, -480:]
+    expected = np.sqrt(abs(x.astype("f4"))) / 3 + (y.astype("f4") - 0.1).reshape(-1, 2)[:, ::-1].ravel()
+    np.testing.assert_array_equal(in_lanes(formula, x, y), expected + y)
+
+
+def test_the_two_precisions_do_not_mix():
+    with pytest.raises(numba.TypingError):
+        in_lanes(lambda x, y: lanes.single(x) + y, *PAIRS)
+
+
+def test_the_rough_exponential_is_as_good_as_it_says():
+    x = np.linspace(-4, 4, 999)
+    np.testing.assert_allclose(in_lanes(lambda x, _: lanes.rough_exp(lanes.single(x)), x, x), np.exp(x), rtol=1e-4)
+
+
 @pytest.mark.parametrize(
     "formula",
     [

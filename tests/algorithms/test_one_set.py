@@ -75,6 +75,14 @@ def test_the_response_equals_its_twin(evidence, response):
         np.testing.assert_allclose(spread, expected[1][0], rtol=1e-7)
 
 
+def test_one_pair_responds_as_the_first_of_three_with_no_others(evidence):
+    terms, covariance = np.zeros_like(evidence.terms), np.zeros_like(evidence.covariance)
+    terms[:2], covariance[:2, :2] = evidence.terms[:2], evidence.covariance[:2, :2]
+    expected = response_along(terms, covariance, STRIKES)
+    for found, wanted in zip(response_along(terms[:2], covariance[:2, :2], STRIKES), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-9)
+
+
 def likelihood(seen, covariance, polarity, signatures):
     total = signatures.scatter + covariance
     lever = np.linalg.solve(total, signatures.shape[..., None])[..., 0]

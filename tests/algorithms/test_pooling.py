@@ -13,12 +13,12 @@ LAYOUT, SHAPE, CENTRE = grid_layout(8, [10, 20, 30, 40]), (3, 3, 9), (1, 1, 4)
 CORE = tuple(slice(at, at + 1) for at in CENTRE)
 
 
-def block(seed):
+def block(seed, missing=0.08):
     random = np.random.default_rng(seed)
     noise = gaussian_filter(random.standard_normal((32, *SHAPE)), (0, 0.7, 0.7, 1), mode="wrap")
     signal = 1 + 8 * LAYOUT.angle_terms()[0] * np.cos(2 * np.radians(LAYOUT.azimuth - 20))
     data = noise + signal[:, None, None, None] * np.cos(np.arange(9) / 2)
-    return np.where(random.uniform(size=data.shape) < 0.08, np.nan, data).astype(np.float32)
+    return np.where(random.uniform(size=data.shape) < missing, np.nan, data).astype(np.float32)
 
 
 def fitted(make, data):
@@ -69,6 +69,16 @@ def test_pooling_equals_its_twin(make, pool):
     evidence = pooled_evidence(fit, fit.first_term, SHAPE, CORE, pool)
     for found, expected in zip(evidence[:7], twin(fit, pool), strict=True):
         np.testing.assert_allclose(found[..., 0], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("make", [ruger_model, nine_weight_model])
+def test_long_traces_that_lack_few_stacks_equal_the_twin_of_each_pool(make):
+    data, pool = np.concatenate([block(seed, missing=0.08 * (seed == 6)) for seed in range(14)], axis=3), Pool(2, 1)
+    fit = fitted(make, data)
+    evidence = pooled_evidence(fit, fit.first_term, data.shape[1:], (*CORE[:2], slice(4, -4)), pool)
+    for at in range(0, data.shape[3] - 8, 3):
+        for found, expected in zip(evidence[:7], twin(fitted(make, data[..., at : at + 9]), pool), strict=True):
+            np.testing.assert_allclose(found[..., at], expected, rtol=1e-6, atol=1e-6 * np.abs(expected).max())
 
 
 def test_a_centre_without_data_borrows_none():

@@ -16,12 +16,14 @@ from azifrac.compiler.lanes import (
     Lanes,
     all_of,
     at_least,
+    double,
     load,
     multiply_add,
     put,
     read,
     room,
     run_sum,
+    single,
     spread,
     sqrt,
     store,
@@ -31,6 +33,7 @@ from azifrac.compiler.lanes import (
 )
 
 _MAX_LAG = 40
+_TINY = 1e-36
 
 
 class Shifts(NamedTuple):
@@ -65,16 +68,28 @@ def measure_shifts(residuals: Floats, shape: tuple[int, ...], samples: int, bins
 
 @kernel
 def _shifted_products(residuals: Floats, offsets: Integers, products: Floats) -> None:
-    """The loop of :func:`measure_shifts`. A product that runs off its trace or its line is never used."""
-    here = room(len(residuals))
-    for at in range(0, products.shape[1], LANES):
+    """The loop of :func:`measure_shifts`. A product that runs off its trace or its line is never used.
+
+    It is taken in single precision, with one factor scaled to keep it within range.
+    """
+    here, count = np.empty((len(residuals), LANES), np.float32), products.shape[1]
+    for at in range(0, count, LANES):
+        size = single(_TINY)
         for stack in range(len(residuals)):
-            store(read(residuals, stack, at), here, stack)
-        for shift in range(offsets.size):
-            product, there = spread(0.0), at + offsets[shift]
+            size += abs(single(read(residuals, stack, at)))
+        each = 1.0 / size
+        back = 1.0 / double(each)
+        for stack in range(len(residuals)):
+            store(single(load(residuals, stack, at)) * each, here, stack)
+        for shift in range(0, offsets.size, 2):
+            other = min(shift + 1, offsets.size - 1)
+            first = second = single(0.0)
             for stack in range(len(residuals)):
-                product = multiply_add(load(here, stack), load(residuals, stack, there), product)
-            write(product, products, shift, at)
+                values = single(load(here, stack))
+                first = multiply_add(values, single(load(residuals, stack, at + offsets[shift])), first)
+                second = multiply_add(values, single(load(residuals, stack, at + offsets[other])), second)
+            write(double(first) * back, products, shift, at)
+            write(double(second) * back, products, other, at)
 
 
 @inlined

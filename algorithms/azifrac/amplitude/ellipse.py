@@ -1,7 +1,8 @@
 """Lamb's method: an ellipse through the AVO gradients of the sectors, drawn in polar form."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,16 @@ from azifrac.compiler.lanes import (
     LANES,
     Lanes,
     add_live,
-    all_of,
     any_of,
     arctan2,
     at_least,
+    double,
+    like,
     load,
+    multiply_add,
     read,
     room,
+    single,
     spread,
     sqrt,
     store,
@@ -36,6 +40,27 @@ from azifrac.rocks.fractures import OPENNESS
 BAD_SECTOR = 3.5
 
 _FROM_RUGER = frozenset({"strike", "strike_error", "confidence", "significance"})
+#: The least variance of sin²θ that gives a gradient.
+_NARROWEST = 1e-7
+
+
+class _Sectors(NamedTuple):
+    """The stacks in order of sector. Sector k is from ``edges[k]`` to ``edges[k + 1]``."""
+
+    order: Integers
+    edges: Integers
+    sin2: Floats
+    fold: Floats
+    lever: Floats  # each one's part in the gradient of a sector that lacks none; NaN if that has no gradient
+
+    @classmethod
+    def of(cls, layout: Layout, members: Sequence[Integers]) -> "_Sectors":
+        order, sin2, levers = np.concatenate(members), layout.angle_terms()[0], []
+        for rows in members:
+            share = layout.fold[rows] / layout.fold[rows].sum()
+            centred = sin2[rows] - share @ sin2[rows]
+            levers.append(share * centred / (variance if (variance := share @ centred**2) > _NARROWEST else np.nan))
+        return cls(order, np.cumsum([0, *map(len, members)]), sin2[order], layout.fold[order], np.concatenate(levers))
 
 
 class Ellipse(Ruger):
@@ -50,8 +75,8 @@ class Ellipse(Ruger):
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         azimuths, sector = np.unique(wrap_axis(np.round(self.used.azimuth)), return_inverse=True)
-        self.sector, self.sin2 = sector, self.used.angle_terms()[0]
         self.members = [np.flatnonzero(sector == k) for k in range(azimuths.size)]
+        self.sector, self.sectors = sector, _Sectors.of(self.used, self.members)
         self.usable = sum(self.used.select(rows).count_angles() > 1 for rows in self.members)
         doubled = np.array([np.exp(2j * np.radians(self.used.azimuth[rows])).mean() for rows in self.members])
         self.harmonics = np.array([doubled.real, doubled.imag]) / np.abs(doubled)
@@ -120,7 +145,7 @@ class Ellipse(Ruger):
     def _gradients(self, data: Floats, rows: Integers) -> Floats:
         """``[sector, sample]``, NaN where fewer than two angles are live."""
         out = np.empty((len(self.members), data.shape[1]))
-        _slopes(data, rows, self.sector, self.sin2, self.used.fold, out)
+        _slopes(data, rows[self.sectors.order], self.sectors, out)
         return out
 
     def _fit(self, gradients: Floats, guard: bool) -> Floats:
@@ -155,35 +180,45 @@ def _regression_parts(gradients: Floats, parts: Floats) -> None:
 
 
 @kernel
-def _slopes(data: Floats, rows: Integers, sector: Integers, sin2: Floats, fold: Floats, out: Floats) -> None:
-    """The gradient G of A + G sin²θ through each sector's live stacks."""
+def _slopes(data: Floats, rows: Integers, sectors: _Sectors, out: Floats) -> None:
+    """The gradient G of A + G sin²θ through each sector's live stacks. ``rows`` are in the sectors' order."""
     for at in range(0, out.shape[1], LANES):
         for k in range(out.shape[0]):
-            n = x = xx = y = xy = spread(0.0)
-            for i in range(rows.size):
-                if sector[i] == k:
-                    value, s = read(data, rows[i], at), sin2[i]
-                    weight, value = where(value == value, fold[i], 0.0), where(value == value, fold[i] * value, 0.0)
-                    n, x, xx, y, xy = n + weight, x + weight * s, xx + weight * (s * s), y + value, xy + value * s
-            width = n * xx - x * x
-            store(where(width > 1e-7 * n * n, (n * xy - x * y) / width, np.nan), out, k, at)
+            slope = spread(0.0)
+            for i in range(sectors.edges[k], sectors.edges[k + 1]):
+                slope = multiply_add(read(data, rows[i], at), sectors.lever[i], slope)
+            if any_of(slope != slope):
+                slope = where(slope == slope, slope, _slope_of_live(data, rows, sectors, k, at))
+            store(slope, out, k, at)
 
 
 @subroutine
-def _direct_fit(g: Floats, harmonics: Floats, without: int, most: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _slope_of_live(data: Floats, rows: Integers, sectors: _Sectors, k: int, at: int) -> Lanes:
+    """In a sector that lacks some stacks."""
+    n = x = xx = y = xy = spread(0.0)
+    for i in range(sectors.edges[k], sectors.edges[k + 1]):
+        value, s, fold = load(data, rows[i], at), sectors.sin2[i], sectors.fold[i]
+        weight, value = where(value == value, fold, 0.0), where(value == value, fold * value, 0.0)
+        n, x, xx, y, xy = n + weight, x + weight * s, xx + weight * (s * s), y + value, xy + value * s
+    width = n * xx - x * x
+    return where(width > _NARROWEST * n * n, (n * xy - x * y) / width, np.nan)
+
+
+@subroutine
+def _direct_fit(g: Floats, harmonics: Floats, without: Lanes, tolerance: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The ellipse 1/G² = a + b cos 2φ + c sin 2φ, and its sum of squared radial residuals, taking G as positive.
 
     Fitzgibbon's constraint is a² − b² − c² = 1. With a = 1 his eigenproblem has one root λ ≥ 0, of a concave
-    function, which Newton's method approaches from above. The sum is given up once it has passed ``most``.
+    function, which Newton's method approaches from above. The sector ``without`` is left out, and sets the precision.
     """
-    n = m0 = m1 = m2 = s00 = s01 = s02 = s11 = s12 = s22 = b = c = total = spread(0.0)
+    n = m0 = m1 = m2 = s00 = s01 = s02 = s11 = s12 = s22 = b = c = total = like(0.0, without)
     for k in range(g.shape[0]):
-        if k != without:
-            u = load(g, k) * load(g, k)
-            n, u = n + where(u == u, 1.0, 0.0), where(u == u, u, 0.0)
-            v, w = u * harmonics[0, k], u * harmonics[1, k]
-            m0, m1, m2 = m0 + u, m1 + v, m2 + w
-            s00, s01, s02, s11, s12, s22 = s00 + u * u, s01 + u * v, s02 + u * w, s11 + v * v, s12 + v * w, s22 + w * w
+        u = like(load(g, k), n) * like(load(g, k), n)
+        used = (u == u) & (without != k)
+        n, u = where(used, n + 1.0, n), where(used, u, 0.0)
+        v, w = u * harmonics[0, k], u * harmonics[1, k]
+        m0, m1, m2 = m0 + u, m1 + v, m2 + w
+        s00, s01, s02, s11, s12, s22 = s00 + u * u, s01 + u * v, s02 + u * w, s11 + v * v, s12 + v * w, s22 + w * w
     each = 1.0 / n
     s00, s01, s02 = s00 - m0 * m0 * each, s01 - m0 * m1 * each, s02 - m0 * m2 * each
     s11, s12, s22 = s11 - m1 * m1 * each, s12 - m1 * m2 * each, s22 - m2 * m2 * each
@@ -194,17 +229,26 @@ def _direct_fit(g: Floats, harmonics: Floats, without: int, most: Lanes) -> tupl
         c = where(moving, (s12 * s01 - (s11 + root) * s02) * inverse, c)
         step = (s00 - root + b * s01 + c * s02) / (1.0 - b * b - c * c)
         root = at_least(root + step, 0.0)
-        moving &= ~(abs(step) < 1e-7 * (s11 + s22))
+        moving &= ~(abs(step) < tolerance * (s11 + s22))
         if not any_of(moving):
             break
     a = n / (m0 + b * m1 + c * m2)
     for k in range(g.shape[0]):
-        if k != without:
-            miss = load(g, k) - 1.0 / sqrt(a * (1.0 + b * harmonics[0, k] + c * harmonics[1, k]))
-            total += where(load(g, k) == load(g, k), miss * miss, 0.0)
-            if all_of(total > most):
-                break
+        value = like(load(g, k), n)
+        miss = value - 1.0 / sqrt(a * (1.0 + b * harmonics[0, k] + c * harmonics[1, k]))
+        total += where((value == value) & (without != k), miss * miss, 0.0)
     return a, a * b, a * c, where(n >= 3, total, np.nan)
+
+
+@subroutine
+def _suspect(g: Floats, harmonics: Floats) -> tuple[Lanes, Lanes]:
+    """The sector whose removal helps most, and about what sum of squares that leaves. Single precision will do."""
+    least, sector = single(np.inf), single(-1.0)
+    for k in range(len(g)):
+        left = _direct_fit(g, harmonics, single(k), 1e-4)[3]
+        better = (load(g, k) == load(g, k)) & (left < least)
+        least, sector = where(better, left, least), where(better, single(k), sector)
+    return double(sector), double(least)
 
 
 @kernel
@@ -222,14 +266,15 @@ def _fit_ellipses(gradients: Floats, harmonics: Floats, blur: float, limits: Flo
         for k in range(sectors):
             store(load(gradients, k, at) * (count / where(vote >= 0, size, -size)), g, k)
             limit = where(count == k + 1, limits[k + 1], limit)
-        a, b, c, whole = _direct_fit(g, harmonics, sectors, spread(np.inf))
-        total, guarded = whole, (limit < np.inf) & (whole > 1e-5)
-        most = where(guarded, whole / (1.0 + limit / (count - 4)), -1.0)  # what the F statistic allows a trial
-        for k in range(sectors if any_of(guarded) else 0):
-            trial = _direct_fit(g, harmonics, k, most)
-            better = (load(g, k) == load(g, k)) & (trial[3] < total) & (trial[3] < most)
-            a, b, c = where(better, trial[0], a), where(better, trial[1], b), where(better, trial[2], c)
-            total, dropped = where(better, trial[3], total), where(better, k, dropped)
+        a, b, c, total = _direct_fit(g, harmonics, dropped, 1e-7)
+        most = where(total > 1e-5, total / (1.0 + limit / (count - 4)), 0.0)  # what the F statistic allows a trial
+        if any_of(most > 0.0):
+            suspect, left = _suspect(g, harmonics)
+            if any_of(left < 2.0 * most):
+                trial = _direct_fit(g, harmonics, suspect, 1e-7)
+                better = (left < 2.0 * most) & (trial[3] < most)
+                a, b, c = where(better, trial[0], a), where(better, trial[1], b), where(better, trial[2], c)
+                total, dropped = where(better, trial[3], total), where(better, suspect, dropped)
         positive = negative = spread(False)
         for k in range(sectors):
             positive |= (dropped != k) & (load(g, k) >= 0.0)

@@ -115,7 +115,7 @@ class AmplitudeMethod(ABC):
         live = samples.crop(fit.live)
         if ((live == len(self.used)) | (live == 0)).all():
             return None
-        return samples.crop(live_spans(samples.data, self.options.rows, self.groups))
+        return live_spans(samples.crop(samples.data), self.options.rows, self.groups)
 
     def withhold(self, names: Collection[str], reason: str) -> None:
         """Record that some outputs cannot be given. The first reason stands."""

@@ -1,6 +1,7 @@
 """Takes the six errors of processing (``operators``) out of traces, exactly and not to first order."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Undoer:
     def __init__(self, traces: Floats, starts: Floats | float, sample_step: float) -> None:
         self.shape, self.step = traces.shape, sample_step
         self.starts = np.full(traces.shape[:-1], starts).ravel()
-        self.padded = np.empty((self.starts.size, _quick_length(traces.shape[-1] + 16)), np.float32)
+        self.padded: Any = np.empty((self.starts.size, _quick_length(traces.shape[-1] + 16)), np.float32)
         _pad(np.ascontiguousarray(traces).reshape(-1, traces.shape[-1]), self.padded)
         self.spectra = spectra_of(self.padded)
 
@@ -63,7 +64,7 @@ class Undoer:
 
 def mend(traces: Floats, errors: Floats, starts: Floats, sample_step: float, frequency: float) -> None:
     """Take errors out of ``traces[trace, sample]`` in place. Missing samples stay, and so do traces with no error."""
-    _replace(traces, Undoer(traces, starts, sample_step).without(errors, frequency), errors.any(axis=1))
+    _replace(traces, Undoer(traces, starts, sample_step).without(errors, frequency), np.asarray(errors.any(axis=1)))
 
 
 @cache

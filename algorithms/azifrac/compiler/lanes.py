@@ -91,10 +91,22 @@ def spread(value: float) -> Lanes:
     return np.full(LANES, value, bool if isinstance(value, bool) else float).view(_Value)
 
 
-@machine.single
+@machine.conversion(machine.SINGLES)
 def single(values: Lanes) -> Lanes:
     """Lanes or a number in single precision, which is twice as fast. They do not mix with double ones."""
     return np.full(LANES, values, np.float32).view(_Value)
+
+
+@machine.conversion(machine.NUMBERS)
+def double(values: Lanes) -> Lanes:
+    """The reverse of :func:`single`."""
+    return np.full(LANES, values, float).view(_Value)
+
+
+@machine.conversion(None)
+def like(values: Lanes, model: Lanes) -> Lanes:
+    """Lanes or a number in the precision of other lanes."""
+    return np.full(LANES, values, model.dtype).view(_Value)
 
 
 @machine.swap_pairs

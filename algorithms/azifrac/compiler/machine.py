@@ -119,13 +119,21 @@ def instruction(name: str, arguments: int = 1) -> Callable[[Function], Function]
     return lambda function: _define(function, (NUMBERS,) * arguments, NUMBERS, emit)
 
 
-def single(function: Function) -> Function:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _convert(builder, _widen(context, builder, *signature.args, *values), SINGLES)
+def conversion(numbers: Vector | None) -> Callable[[Function], Function]:
+    """For a function that gives lanes or a number this precision or, if None, that of its second argument."""
 
-    type_callable(function)(lambda _: lambda kind: SINGLES if _kind(kind) in (NUMBERS, SINGLES) else None)
-    lower_builtin(function, types.Any)(lower)
-    return function
+    def result(kind: Any, model: Any = None) -> Any:
+        return numbers or model if _kind(kind) in (NUMBERS, SINGLES) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _convert(builder, _widen(context, builder, signature.args[0], values[0]), signature.return_type)
+
+    def define(function: Function) -> Function:
+        type_callable(function)(lambda _: result)
+        lower_builtin(function, types.VarArg(types.Any))(lower)
+        return function
+
+    return define
 
 
 def swap_pairs(function: Function) -> Function:

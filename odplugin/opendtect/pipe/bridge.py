@@ -10,6 +10,7 @@ from azifrac import InputError, Layout
 from azifrac.arrays import Booleans, Floats
 from azifrac.missing import CONTEXT
 from odplugin.engine import registry
+from odplugin.engine.crew import Crew
 from odplugin.engine.prepared import Prepared
 from odplugin.engine.settings import describe_settings, parse_setting
 from odplugin.formats.numbers import parse_quantity
@@ -25,7 +26,11 @@ from odplugin.opendtect.pipe.protocol import (
     read_survey_header,
 )
 from odplugin.reporting import Reporter
+from odplugin.volumes.workers import usable_cores
 from odplugin.wording import listed
+
+#: The host waits for each trace, so its pieces are computed side by side. More threads would wait for each other.
+_MOST_THREADS = 4
 
 
 class JobLog(Reporter):
@@ -78,6 +83,7 @@ class Bridge:
         for note in (*self.prepared.warnings(), *self.prepared.plan.notes):
             reporter.note(note)
         self.reach, rim = self.prepared.reach or 0, self.prepared.plan.stepout
+        self.crew = Crew(min(usable_cores(), _MOST_THREADS))
         self.offsets = [step * np.arange(-rim, rim + 1) for step in self.steps]
 
     def _adopt(self, script: Mapping[str, Any], settings: Mapping[str, Any], rewired: bool) -> None:
@@ -134,7 +140,7 @@ class Bridge:
             data[_copies_of_centre(data, rim)] = np.nan
         start = (position.first - self.above) * self.prepared.job.sample_step
         lines = (position.inline + self.offsets[0], position.crossline + self.offsets[1])
-        return self.prepared.compute(data, *lines, start, wanted)[:, 0, 0]
+        return self.prepared.compute(data, *lines, start, wanted, self.crew)[:, 0, 0]
 
 
 def serve(source: BinaryIO, sink: BinaryIO) -> int:

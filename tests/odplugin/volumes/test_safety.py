@@ -1,9 +1,11 @@
 """Inputs stay as they are, and results are either whole or absent."""
 
 import errno
+import os
 import shutil
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -174,3 +176,31 @@ def test_unusable_records(tmp_path, text, expected):
     (tmp_path / "run.json").write_text(text)
     with pytest.raises(InputError, match=expected):
         read_record(tmp_path)
+
+
+def test_a_write_that_the_disk_refuses_early_is_not_forgotten(out, monkeypatch):
+    """The system may tell of it only to the first who asks."""
+    asked, sync = threading.Event(), os.fsync
+
+    def fails_once(handle):
+        if not asked.is_set():
+            asked.set()
+            raise OSError(errno.EIO, "Input/output error")
+        sync(handle)
+
+    monkeypatch.setattr(os, "fsync", fails_once)
+    with pytest.raises(OSError, match="Input/output"), OutputFolder(out, ["a.txt"], False) as folder:  # noqa: PT012
+        folder.write_text("a.txt", "text")
+        folder.save_early()
+        assert asked.wait(60)
+        folder.save_early()
+    assert not out.exists()
+
+
+def test_short_writes_are_taken_up(survey, out, monkeypatch):
+    expected, write = survey.run(out), getattr(os, "pwrite", None)
+    if write:
+        monkeypatch.setattr(os, "pwrite", lambda handle, content, place: write(handle, content[:1000], place))
+    assert_same(survey.run(out, "--overwrite"), expected)
+    monkeypatch.delattr(os, "pwrite", raising=False)
+    assert_same(survey.run(out, "--overwrite"), expected)

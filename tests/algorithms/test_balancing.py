@@ -1,0 +1,120 @@
+"""The kernels that cut, move and compare the stacks of a ring, against plain numpy."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import distance_transform_cdt, gaussian_filter1d, uniform_filter
+
+from azifrac.amplitude.doubt import Ring
+from azifrac.amplitude.pooling import Pool
+from azifrac.balancing import check
+from azifrac.balancing.mixing import flatten, mix
+from azifrac.balancing.rings import Rings, departures, pilots, ring_mean, scatter
+from azifrac.balancing.undoing import mend
+from azifrac.balancing.warp import _move
+from azifrac.balancing.windows import _taper
+from azifrac.interpolation import values_at
+from scenarios import grid_layout
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+def seismic(random, *shape):
+    return gaussian_filter1d(random.standard_normal(shape), 1.0).astype(np.float32)
+
+
+def test_flattening_interpolates_and_keeps_gaps(random):
+    data, firsts = seismic(random, 3, 6, 50), np.array([-40.25, -3.5, 0, 7 + 1 / 1024, 30.75, 60])
+    data[1, :, 12:15] = np.nan
+    positions = np.broadcast_to(firsts[:, None] + np.arange(37), (3, 6, 37))
+    expected = values_at(data, positions).swapaxes(0, 1)[:, [2, 1]]
+    np.testing.assert_allclose(flatten(data, np.array([2, 1]), np.arange(6), firsts, 37), expected, atol=1e-6)
+    assert 0.3 < np.isnan(expected).mean() < 0.7
+
+
+def test_mixing_is_the_mean_of_the_live_members(random):
+    flat, members = seismic(random, 5, 4, 40), np.array([[0, 1, 2], [4, -1, 3]])
+    flat[random.uniform(size=flat.shape) < 0.4], flat[:, 3] = np.nan, np.nan
+    wanted, near = np.arange(40) < [[35], [40]], np.arange(40) > [[9], [20]]
+    mixed = mix(flat, members, (2, 2), wanted, near)
+    held = np.where((members >= 0)[..., None, None] & wanted[:, None, None], flat[members], np.nan)
+    count = np.isfinite(held).sum(axis=1)
+    live = count > 0
+    ends = live.argmax(axis=-1), np.where(live.any(axis=-1), 39 - live[..., ::-1].argmax(axis=-1), -1)
+    sums = live.sum(axis=-1), (live & near[:, None]).sum(axis=-1), count.sum(axis=-1)
+    for found, expected in zip(mixed, (np.nansum(held, axis=1) / count.clip(1), live, *ends, *sums), strict=True):
+        np.testing.assert_allclose(found.reshape(expected.shape), expected, atol=1e-6)
+
+
+def test_the_taper_rises_from_every_edge(random):
+    inside, rise, scale = random.uniform(size=(5, 40)) < 0.9, np.sqrt(np.arange(41.0)), np.linspace(1, 2, 40)
+    _taper(inside, rise, scale, found := np.empty(inside.shape))
+    depth = [distance_transform_cdt(np.pad(row, 1))[1:-1] for row in inside]
+    np.testing.assert_array_equal(found, rise[depth] * scale)
+
+
+@pytest.mark.parametrize("size", [0.0, 0.3, 30.0], ids=["none", "slow", "wild"])
+def test_moving_is_interpolation_at_the_sum_of_the_lags(random, size):
+    traces, taper, gain = seismic(random, 2, 3, 4, 45), random.uniform(size=(2, 3, 45)), random.uniform(size=(2, 3, 4))
+    lags, amounts = random.standard_normal((2, 2, 45)).cumsum(axis=-1), size * random.standard_normal((2, 3, 4, 2))
+    _move(traces, amounts, lags, gain, taper, found := np.empty(traces.shape))
+    places = (np.arange(45) + amounts @ lags[:, None]).clip(0, 44)
+    expected = values_at(traces, places) * taper[:, :, None] * gain[..., None]
+    np.testing.assert_allclose(
+        found, expected, atol=1e-3 if size else 1e-6
+    )  # its twin rounds to a thousandth of a sample
+
+
+def test_lags_that_are_not_numbers_move_nothing(random):
+    traces, ones = seismic(random, 1, 1, 1, 40), np.ones((1, 1, 40))
+    _move(traces, np.full((1, 1, 1, 1), np.nan), ones, ones[..., :1].copy(), ones, found := np.empty(traces.shape))
+    np.testing.assert_allclose(found, traces, atol=1e-6)
+
+
+def test_mending_equals_its_twin_and_keeps_gaps_and_sound_traces(random):
+    traces, starts = seismic(random, 6, 224), random.uniform(-700, -400, 6)
+    errors = random.standard_normal((6, 6)) * [0.3, 10, 1, 0.3, 0.1, 3]
+    traces[1, 50:60], errors[2] = np.nan, 0
+    gain, shift, phase, tilt, gain_drift, shift_drift = errors.T[..., None]
+    filter_ = np.exp(-1j * phase - tilt * np.minimum(np.fft.rfftfreq(240, 0.004) / 30 - 1, 2))
+    filtered = np.fft.irfft(np.fft.rfft(np.nan_to_num(traces).astype(float), 240) * filter_)[:, :224]
+    lateness = np.clip(starts[:, None] + 4 * np.arange(224), -435, 300) / 300
+    moved = values_at(filtered, (np.arange(224) + (shift + shift_drift * lateness) / 4).clip(0, 223))
+    mend(found := traces.copy(), errors, starts, 4.0, 30.0)
+    np.testing.assert_allclose(found, moved * np.exp(-gain - gain_drift * lateness) + 0 * traces, atol=2e-3)
+    np.testing.assert_array_equal(found[2], traces[2])
+
+
+def test_pilots_and_the_departures_from_them(random):
+    traces, weights = seismic(random, 2, 3, 5, 37), random.uniform(size=(2, 3, 5))
+    pilot = pilots(traces, weights)
+    np.testing.assert_allclose(pilot, ring_mean(traces, weights))
+    np.testing.assert_allclose(departures(traces, pilot), np.sum((traces - pilot) ** 2, axis=3))
+    np.testing.assert_allclose(
+        scatter(traces, pilot, weights), np.einsum("prs,prsn->prn", weights, (traces - pilot) ** 2)
+    )
+
+
+def test_the_sums_of_the_check_equal_their_twin(random):
+    rings, data = Rings.of(grid_layout(4, [10, 30]), np.arange(8)), seismic(random, 8, 1, 2, 42)
+    traces = data[rings.rows, 0].astype(float).transpose(2, 0, 1, 3)  # [half, ring, slot, sample]
+    pilot = traces.mean(axis=2, keepdims=True)
+    left, products = (traces - pilot)[..., 1:-1], []
+    for each in (pilot, pilot.mean(axis=1, keepdims=True)):
+        trace, slope = each[..., 1:-1], (each[..., :-2] - each[..., 2:]) / 2
+        products += [left * trace, trace**2, left * slope, slope**2]
+    products = np.stack(np.broadcast_arrays(*products, left**2, products[1] ** 2, 1.0), axis=1)
+    expected = np.moveaxis(products.reshape(*products.shape[:-1], 2, 20).sum(axis=-1), -1, 2)
+    np.testing.assert_allclose(check._halves(data, rings, 20), expected)
+
+
+def test_the_doubt_of_a_ring_equals_its_twin(random):
+    data, core = seismic(random, 5, 3, 4, 30), (slice(1, 2), slice(1, 3), slice(3, 27))
+    data[1, ..., 10:14] = np.nan
+    pilot = np.nanmean(data[:4].astype(float), axis=0)
+    steps = np.diff(pilot, prepend=0, append=0) ** 2
+    variance = 0.1**2 * pilot**2 + 0.3**2 * np.maximum(steps[..., 1:], steps[..., :-1])
+    found = Ring(np.arange(4), 0.2, 0.05, 0.1, 0.3).variance(data, core, Pool(2, 1))
+    np.testing.assert_allclose(found, uniform_filter(variance, (3, 3, 5))[core].ravel())
