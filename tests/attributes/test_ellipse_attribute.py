@@ -5,6 +5,9 @@ import pytest
 
 from azifrac import InputError, Layout
 from azifrac.amplitude.ellipse import _fit_ellipses
+from azifrac.amplitude.pooling import Pool
+from azifrac.amplitude.sectors import pooled_gradients
+from azifrac.arrays import box_sums
 from scenarios import ROCKS, WIDE, compute, grid_layout, reflectivity, rock_file, strike_miss
 
 NEAR = grid_layout(12, [8, 15, 22, 29])
@@ -106,6 +109,19 @@ def test_crack_density_needs_rocks():
     found = compute("ellipse", stacks(ellipse(1.3)), NEAR, outputs=["crack_density", "axis_ratio"])
     assert np.isnan(found["crack_density"]).all()
     assert np.isfinite(found["axis_ratio"]).all()
+
+
+def test_pooled_gradients_equal_their_twin():
+    random, core = np.random.default_rng(0), (slice(1, 3), slice(1, 2), slice(2, 38))
+    gradients = random.normal(1, 1, (5, 4, 3, 40))
+    gradients[random.uniform(size=gradients.shape) < 0.2], gradients[:, 1, 1, 9] = np.nan, np.nan
+    live = np.isfinite(gradients)
+    mean = np.nansum(gradients, axis=0) / live.sum(axis=0).clip(1)
+    parts = np.nan_to_num(gradients) * mean, live * mean**2, 1.0 * live
+    products, squares, counts = (box_sums(part, core, (1, 1, 2)) for part in parts)
+    size = np.where(live.any(axis=0)[core], np.sqrt(squares.sum(axis=0) / counts.sum(axis=0)), np.nan)
+    found = pooled_gradients(gradients.reshape(5, -1), gradients.shape[1:], core, Pool(2, 1))
+    np.testing.assert_allclose(found, (products / squares * size).reshape(5, -1))
 
 
 def test_sectors_need_two_angles():

@@ -1,30 +1,27 @@
 """Lamb's method: an ellipse through the AVO gradients of the sectors, drawn in polar form."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from azifrac.amplitude.method import Options, Samples
 from azifrac.amplitude.ruger import Ruger
+from azifrac.amplitude.sectors import Sectors, pooled_gradients
 from azifrac.amplitude.signatures import cracked, exact_harmonics
 from azifrac.amplitude.weaknesses import CRACK_DENSITIES
-from azifrac.arrays import Floats, Integers, box_sums
+from azifrac.arrays import Floats
 from azifrac.axes import axis_difference, wrap_axis
 from azifrac.compiler.kernels import kernel, subroutine
 from azifrac.compiler.lanes import (
     LANES,
     Lanes,
-    add_live,
     any_of,
     arctan2,
     at_least,
     double,
     like,
     load,
-    multiply_add,
-    read,
     room,
     single,
     spread,
@@ -40,27 +37,6 @@ from azifrac.rocks.fractures import OPENNESS
 BAD_SECTOR = 3.5
 
 _FROM_RUGER = frozenset({"strike", "strike_error", "confidence", "significance"})
-#: The least variance of sin²θ that gives a gradient.
-_NARROWEST = 1e-7
-
-
-class _Sectors(NamedTuple):
-    """The stacks in order of sector. Sector k is from ``edges[k]`` to ``edges[k + 1]``."""
-
-    order: Integers
-    edges: Integers
-    sin2: Floats
-    fold: Floats
-    lever: Floats  # each one's part in the gradient of a sector that lacks none; NaN if that has no gradient
-
-    @classmethod
-    def of(cls, layout: Layout, members: Sequence[Integers]) -> "_Sectors":
-        order, sin2, levers = np.concatenate(members), layout.angle_terms()[0], []
-        for rows in members:
-            share = layout.fold[rows] / layout.fold[rows].sum()
-            centred = sin2[rows] - share @ sin2[rows]
-            levers.append(share * centred / (variance if (variance := share @ centred**2) > _NARROWEST else np.nan))
-        return cls(order, np.cumsum([0, *map(len, members)]), sin2[order], layout.fold[order], np.concatenate(levers))
 
 
 class Ellipse(Ruger):
@@ -76,7 +52,7 @@ class Ellipse(Ruger):
         super().__init__(layout, options)
         azimuths, sector = np.unique(wrap_axis(np.round(self.used.azimuth)), return_inverse=True)
         self.members = [np.flatnonzero(sector == k) for k in range(azimuths.size)]
-        self.sector, self.sectors = sector, _Sectors.of(self.used, self.members)
+        self.sector, self.sectors = sector, Sectors.of(self.used, self.members)
         self.usable = sum(self.used.select(rows).count_angles() > 1 for rows in self.members)
         doubled = np.array([np.exp(2j * np.radians(self.used.azimuth[rows])).mean() for rows in self.members])
         self.harmonics = np.array([doubled.real, doubled.imag]) / np.abs(doubled)
@@ -105,21 +81,21 @@ class Ellipse(Ruger):
         r0, r2, r4 = exact_harmonics(cases, self.used).transpose(1, 2, 0)
         data = r0 + r2 * self.used.harmonic(2)[0][:, None] + r4 * self.used.harmonic(4)[0][:, None]
         shortest, longest = self._fit(
-            self._gradients(np.ascontiguousarray(data, np.float32), np.arange(len(data))), guard=False
+            self.sectors.gradients(np.ascontiguousarray(data, np.float32), np.arange(len(data))), guard=False
         )[:2]
         return np.where([case.normal < 0.95 for case in cases], longest / shortest, np.nan)
 
     def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
         rows, core = self.options.rows, (..., *samples.core)
-        gradients = self._gradients(samples.data, self.model.rows)
+        gradients = self.sectors.gradients(samples.data, self.model.rows)
         fitted = self._fit(gradients, guard=True)
         data, guarded = samples.data.copy(), np.flatnonzero(fitted[4] >= 0)
         stack, at = np.nonzero(self.sector[:, None] == fitted[4, guarded])
         data[rows[stack], guarded[at]] = np.nan
         samples = replace(samples, data=data)
         if self.options.pool:
-            gradients[np.arange(len(gradients))[:, None] == fitted[4]] = np.nan
-            fitted = self._fit(self._pooled(gradients.reshape(-1, *samples.shape), samples), guard=False)
+            gradients[fitted[4, guarded].astype(int), guarded] = np.nan
+            fitted = self._fit(pooled_gradients(gradients, samples.shape, samples.core, self.options.pool), guard=False)
         else:
             fitted = fitted.reshape(-1, *samples.shape)[core].reshape(len(fitted), -1)
         shortest, longest, direction, misfit, _ = fitted
@@ -142,66 +118,11 @@ class Ellipse(Ruger):
                 outputs["crack_density"][muted] = np.nan
         return {name: outputs[name] + 0 * ratio for name in wanted if name in outputs}
 
-    def _gradients(self, data: Floats, rows: Integers) -> Floats:
-        """``[sector, sample]``, NaN where fewer than two angles are live."""
-        out = np.empty((len(self.members), data.shape[1]))
-        _slopes(data, rows[self.sectors.order], self.sectors, out)
-        return out
-
     def _fit(self, gradients: Floats, guard: bool) -> Floats:
         """``[5, sample]``: the two semi-axes, the long one's azimuth, the misfit, and the sector dropped or -1."""
         out = np.empty((5, gradients.shape[1]))
         _fit_ellipses(gradients, self.harmonics, self.blur, self.limits if guard else self.limits + np.inf, out)
         return out
-
-    def _pooled(self, gradients: Floats, samples: Samples) -> Floats:
-        """Each sector's gradient regressed on the mean of all over the pool, at the pool's RMS size."""
-        pool, parts = self.options.pool, np.empty((3, *gradients.shape))
-        _regression_parts(gradients.reshape(len(gradients), -1), parts.reshape(3, len(gradients), -1))
-        products, squares, counts = box_sums(parts, samples.core, (pool.bins, pool.bins, pool.samples))
-        is_live = np.asarray(parts[2].any(axis=0))[samples.core]
-        centre = np.where(is_live, np.sqrt(sum(squares) / sum(counts)), np.nan)
-        return (products / squares * centre).reshape(len(gradients), -1)
-
-
-@kernel
-def _regression_parts(gradients: Floats, parts: Floats) -> None:
-    """Each sector's gradient times the mean of all, the square of that mean, and 1; or 0 where it is missing."""
-    for at in range(0, gradients.shape[1], LANES):
-        sums = count = spread(0.0)
-        for k in range(len(gradients)):
-            value = load(gradients, k, at)
-            sums, count = add_live(sums, count, value)
-        mean = sums / at_least(count, 1.0)
-        for k in range(len(gradients)):
-            value = load(gradients, k, at)
-            for row, part in enumerate((value * mean, mean * mean, spread(1.0))):
-                store(where(value == value, part, 0.0), parts, row, k, at)
-
-
-@kernel
-def _slopes(data: Floats, rows: Integers, sectors: _Sectors, out: Floats) -> None:
-    """The gradient G of A + G sin²θ through each sector's live stacks. ``rows`` are in the sectors' order."""
-    for at in range(0, out.shape[1], LANES):
-        for k in range(out.shape[0]):
-            slope = spread(0.0)
-            for i in range(sectors.edges[k], sectors.edges[k + 1]):
-                slope = multiply_add(read(data, rows[i], at), sectors.lever[i], slope)
-            if any_of(slope != slope):
-                slope = where(slope == slope, slope, _slope_of_live(data, rows, sectors, k, at))
-            store(slope, out, k, at)
-
-
-@subroutine
-def _slope_of_live(data: Floats, rows: Integers, sectors: _Sectors, k: int, at: int) -> Lanes:
-    """In a sector that lacks some stacks."""
-    n = x = xx = y = xy = spread(0.0)
-    for i in range(sectors.edges[k], sectors.edges[k + 1]):
-        value, s, fold = load(data, rows[i], at), sectors.sin2[i], sectors.fold[i]
-        weight, value = where(value == value, fold, 0.0), where(value == value, fold * value, 0.0)
-        n, x, xx, y, xy = n + weight, x + weight * s, xx + weight * (s * s), y + value, xy + value * s
-    width = n * xx - x * x
-    return where(width > _NARROWEST * n * n, (n * xy - x * y) / width, np.nan)
 
 
 @subroutine
