@@ -136,8 +136,8 @@ def _between(canvas: Floats, below: int, u: Lanes) -> Lanes:
 
 
 @subroutine
-def shift(trace: Floats, first: float, table: Floats, canvas: Floats, out: Floats) -> None:
-    """:func:`value_at` for ``first``, a multiple of 1/PHASES, and for each whole sample after it."""
+def shift(trace: Floats, first: float, canvas: Floats, out: Floats) -> None:
+    """:func:`value_at` with :data:`SINC` for ``first``, a multiple of 1/PHASES, and for each whole sample after it."""
     below, phase = int(np.floor(first)), int((first - np.floor(first)) * PHASES)
     start, has_gaps = below - _HALF + 1, False
     for at in range(0, out.size + 2 * _HALF, LANES):
@@ -147,7 +147,7 @@ def shift(trace: Floats, first: float, table: Floats, canvas: Floats, out: Float
     for at in range(0, out.size, LANES):
         values = single(0.0)
         for tap in range(2 * _HALF):
-            values = multiply_add(single(take(canvas, at + tap)), table[phase, tap], values)
+            values = multiply_add(single(take(canvas, at + tap)), SINC[phase, tap], values)
         if has_gaps:
             values += 0.0 * _or_missing(trace, below + at) + 0.0 * _or_missing(trace, below + at + (phase > 0))
         store(values, out, at)

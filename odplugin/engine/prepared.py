@@ -146,7 +146,7 @@ class Prepared:
         return out
 
     def _piece_length(self, bins: int, samples: int, threads: int) -> int:
-        """It is a whole number of sets of lanes, so that the kernels waste none."""
+        """Where traces may be cut, it is a whole number of sets of lanes, so that the kernels waste none."""
         if self.plan.margin is None:
             return samples
         at_once = min(SAMPLES_AT_ONCE, max(bins * samples // threads, _WORTH_A_THREAD))

@@ -5,7 +5,7 @@ import math
 from odplugin.contract import Plan
 from odplugin.engine.prepared import SAMPLES_AT_ONCE, shortest_piece
 
-#: The most input values in one block, stepout included, unless a single bin needs more.
+#: About the most input values in one block, stepout included, unless a single bin needs more.
 BLOCK_VALUES = 16_000_000
 
 

@@ -5,7 +5,6 @@ import os
 import shutil
 import zlib
 from collections.abc import Collection, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
@@ -14,6 +13,7 @@ from typing import BinaryIO, Self
 from azifrac import InputError
 from odplugin.formats.atomic import InUseError, remove, replace_together, require_closed
 from odplugin.formats.locks import lock, unlock
+from odplugin.formats.saving import Saver
 from odplugin.version import VERSION
 
 #: Results grow in this sub-folder, under names that no program takes for a finished file.
@@ -63,7 +63,7 @@ class OutputFolder:
         self.resumable, self.finished, inputs = resumable, False, list(inputs)
         self._task = None if task is None else (VERSION, task, stamp(filter(Path.is_file, inputs)))
         self.folder, self.names, self.overwrite = folder, list(names), overwrite
-        self.drafts, self._saves = self.drafts_of(folder), list[Future[None]]()
+        self.drafts = self.drafts_of(folder)
         for path in (self.drafts, *self.drafts.parents):
             if path.is_file():
                 raise InputError(f"{path} is a file. Give a folder for the results.")
@@ -132,17 +132,10 @@ class OutputFolder:
 
     def save_early(self) -> None:
         """Start to put the drafts on the disk as they stand, so that less is left to wait for at the end."""
-        self._saves = [save for save in self._saves if not save.cancel()]
-        self._saves.append(self._saver.submit(self._save, filter(Path.exists, map(self.draft, self.names))))
-
-    @staticmethod
-    def _save(drafts: Iterable[Path]) -> None:
-        for draft in drafts:
-            with draft.open("r+b") as file:
-                os.fsync(file.fileno())
+        self._saver.start(map(self.draft, self.names))
 
     def __enter__(self) -> Self:
-        self._saver = ThreadPoolExecutor(1)
+        self._saver = Saver()
         self._created = not self.folder.exists()
         self.drafts.mkdir(parents=True, exist_ok=True)
         self._lock = _lock_folder(self.folder)
@@ -158,21 +151,18 @@ class OutputFolder:
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         journal, published = self.drafts / JOURNAL, False
         try:
-            self._saver.shutdown(cancel_futures=True)
+            self._saver.stop()
             if error is None:
                 self._publish()
                 published = True
         finally:
             with suppress(OSError):
-                if self.resumable and (published or journal.read_bytes().count(b"\n") < 2):
+                if self.resumable and (published or self._saver.failure or journal.read_bytes().count(b"\n") < 2):
                     journal.unlink()
             self._release(discard=not (self.drafts / _KEPT).exists())
 
     def _publish(self) -> None:
-        for save in self._saves:
-            if not save.cancelled():
-                save.result()  # the system may tell of a failed write only once
-        self._save(map(self.draft, self.names))
+        self._saver.save(map(self.draft, self.names))
         if self.resumable:
             with (self.drafts / JOURNAL).open("ab") as file:
                 file.write(_PUBLISHING)

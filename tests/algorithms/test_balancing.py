@@ -8,6 +8,7 @@ from azifrac.amplitude.doubt import Ring
 from azifrac.amplitude.pooling import Pool
 from azifrac.balancing import check
 from azifrac.balancing.mixing import flatten, mix
+from azifrac.balancing.operators import spectra_of
 from azifrac.balancing.rings import Rings, departures, pilots, ring_mean, scatter
 from azifrac.balancing.undoing import mend
 from azifrac.balancing.warp import _move
@@ -85,6 +86,17 @@ def test_mending_equals_its_twin_and_keeps_gaps_and_sound_traces(random):
     mend(found := traces.copy(), errors, starts, 4.0, 30.0)
     np.testing.assert_allclose(found, moved * np.exp(-gain - gain_drift * lateness) + 0 * traces, atol=2e-3)
     np.testing.assert_array_equal(found[2], traces[2])
+
+
+@pytest.mark.parametrize("samples", [128, 375])
+def test_a_trace_is_transformed_alike_alone_and_among_others(random, samples):
+    """numpy does rows in groups, and results must not depend on the block."""
+    traces = seismic(random, 19, samples)
+    spectra = spectra_of(traces)
+    back = np.fft.irfft(spectra, samples, norm="ortho")
+    for at in range(19):
+        np.testing.assert_array_equal(spectra_of(traces[at]), spectra[at], strict=True)
+        np.testing.assert_array_equal(np.fft.irfft(spectra[at], samples, norm="ortho"), back[at], strict=True)
 
 
 def test_pilots_and_the_departures_from_them(random):

@@ -163,7 +163,7 @@ def _direct_fit(g: Floats, harmonics: Floats, without: Lanes, tolerance: float) 
 
 @subroutine
 def _suspect(g: Floats, harmonics: Floats) -> tuple[Lanes, Lanes]:
-    """The sector whose removal helps most, and about what sum of squares that leaves. Single precision will do."""
+    """The sector whose removal helps most, and about what sum of squares that leaves. Ties fall as float32 rounds."""
     least, sector = single(np.inf), single(-1.0)
     for k in range(len(g)):
         left = _direct_fit(g, harmonics, single(k), 1e-4)[3]

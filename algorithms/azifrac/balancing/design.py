@@ -49,7 +49,7 @@ def design(
 ) -> Design:
     """From windows that reach the top. A tilt leaves ``frequency`` alone. One step will do from a good prior.
 
-    Without ``every_error``, all but the gain and the shift keep the prior's values.
+    Without ``every_error``, all but the gain and the shift keep the prior's values, unless a stack proves reversed.
     """
     band, times, live = Band.of(cut.times.size, sample_step), cut.times, cut.weights > 0
     taper = cut.taper * np.sin(np.pi / 2 * np.clip((-NEAREST - times) / TAPER, 0, 1)) ** 2

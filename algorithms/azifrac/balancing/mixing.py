@@ -7,7 +7,7 @@ import numpy as np
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiler.kernels import kernel
 from azifrac.compiler.lanes import LANES, add_live, at_most, load, single, store, total, where
-from azifrac.interpolation import SINC, new_canvas, shift
+from azifrac.interpolation import new_canvas, shift
 
 
 class Mixed(NamedTuple):
@@ -25,7 +25,7 @@ class Mixed(NamedTuple):
 def flatten(data: Floats, rows: Integers, bins: Integers, firsts: Floats, length: int) -> Floats:
     """``[bin, row, sample]`` from some bins of ``data[row, bin, sample]``, each from a fractional sample onwards."""
     flat = np.empty((bins.size, rows.size, length), np.float32)
-    _flatten(np.require(data, np.float32, ["C", "W"]), rows.ravel(), bins, firsts, SINC, flat)
+    _flatten(np.require(data, np.float32, ["C", "W"]), rows.ravel(), bins, firsts, flat)
     return flat
 
 
@@ -41,12 +41,12 @@ def mix(flat: Floats, members: Integers, rings: tuple[int, ...], wanted: Boolean
 
 
 @kernel
-def _flatten(data: Floats, rows: Integers, bins: Integers, firsts: Floats, table: Floats, flat: Floats) -> None:
+def _flatten(data: Floats, rows: Integers, bins: Integers, firsts: Floats, flat: Floats) -> None:
     """The loop of :func:`flatten`."""
     canvas = new_canvas(flat.shape[2])
     for row in range(rows.size):
         for at in range(bins.size):
-            shift(data[rows[row], bins[at]], firsts[at], table, canvas, flat[at, row])
+            shift(data[rows[row], bins[at]], firsts[at], canvas, flat[at, row])
 
 
 @kernel

@@ -30,7 +30,7 @@ _MODEL_ERROR, _DYNAMIC_RANGE = 0.01, 0.03
 
 @dataclass(frozen=True)
 class Band:
-    """The frequencies of windows of some length. Spectra ``[..., frequency]`` are ``numpy.fft.rfft``'s."""
+    """The frequencies of some windows. Spectra ``[..., frequency]`` are ``numpy.fft.rfft``'s, at any scale."""
 
     samples: int
     hz: Floats

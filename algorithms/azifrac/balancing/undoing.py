@@ -64,7 +64,8 @@ class Undoer:
 
 def mend(traces: Floats, errors: Floats, starts: Floats, sample_step: float, frequency: float) -> None:
     """Take errors out of ``traces[trace, sample]`` in place. Missing samples stay, and so do traces with no error."""
-    _replace(traces, Undoer(traces, starts, sample_step).without(errors, frequency), np.asarray(errors.any(axis=1)))
+    if (changed := np.asarray(errors.any(axis=1))).any():
+        _replace(traces, Undoer(traces, starts, sample_step).without(errors, frequency), changed)
 
 
 @cache

@@ -178,8 +178,8 @@ def test_unusable_records(tmp_path, text, expected):
         read_record(tmp_path)
 
 
-def test_a_write_that_the_disk_refuses_early_is_not_forgotten(out, monkeypatch):
-    """The system may tell of it only to the first who asks."""
+def test_a_write_that_the_disk_refuses_early_is_not_forgotten(survey, out, monkeypatch):
+    """The system may tell of it only to the first who asks, and the blocks may read back well from its cache."""
     asked, sync = threading.Event(), os.fsync
 
     def fails_once(handle):
@@ -189,12 +189,8 @@ def test_a_write_that_the_disk_refuses_early_is_not_forgotten(out, monkeypatch):
         sync(handle)
 
     monkeypatch.setattr(os, "fsync", fails_once)
-    with pytest.raises(OSError, match="Input/output"), OutputFolder(out, ["a.txt"], False) as folder:  # noqa: PT012
-        folder.write_text("a.txt", "text")
-        folder.save_early()
-        assert asked.wait(60)
-        folder.save_early()
-    assert not out.exists()
+    monkeypatch.setattr("odplugin.volumes.run.format_record", lambda _: str(asked.wait(60)))
+    assert "Input/output error" in refused("run", "ruger", survey.table, "--out", out)
 
 
 def test_short_writes_are_taken_up(survey, out, monkeypatch):
