@@ -24,11 +24,13 @@ from azifrac.compiler.lanes import (
     all_of,
     any_of,
     at_least,
+    double,
     load,
     multiply_add,
     put,
     room,
     run_sum,
+    single,
     spread,
     sqrt,
     store,
@@ -81,7 +83,7 @@ class _Work(NamedTuple):
 
     problem: Problem
     correlation: Floats  # [shift]
-    shares: Floats  # [sample of the window]
+    shares: Floats  # [sample of the window × bin], float32
     was_whole: Booleans  # [1]: whether the problem holds the covariance of pools that lack no stack
 
 
@@ -121,7 +123,8 @@ def _pool(fit: Fit, intercept: Term, shifts: Shifts, layout: _Layout, tested: bo
     count, (pools, starts, samples, window) = len(fit.covariance), layout
     tiles = (samples + window + shifts.lags) // LANES + 3
     members, column = new_members(starts.size, count, tiles), _new_column(shifts, count, tiles)
-    work = _Work(new_problem(count), room(shifts.samples.size), room(window), np.zeros(1, np.bool_))
+    shares = room(window * pools.shape[1]).view(np.float32).reshape(-1, LANES)[: window * pools.shape[1]]
+    work = _Work(new_problem(count), room(shifts.samples.size), shares, np.zeros(1, np.bool_))
     centres = _centres(fit, layout, out)
     for kind in range(1, 2 ** (count // 2), 2):
         low, high = _extent(centres, kind)
@@ -300,25 +303,21 @@ def _stack(members: Members, bins: Bins, at: int, lags: int, work: _Work) -> tup
     of the centre's share.
     """
     intercept = variance = gain = spread(0.0)
-    sense, shares, window = spread(1.0), work.shares, len(work.shares)
-    for one in bins.numbers:
+    window, count = len(work.shares) // bins.numbers.size, work.problem.terms
+    for place, one in enumerate(bins.numbers):
         for j in range(window):
             share = spread(0.0)
-            for a in range(work.problem.terms):
+            for a in range(count):
                 share = multiply_add(load(work.problem.gauge, a), take(members.terms, one, a, at + j), share)
-            store(share, shares, j)
-        for j in range(window):
-            intercept = multiply_add(load(shares, j), take(members.intercept, one, at + j), intercept)
-            square = load(shares, j) * load(shares, j)
-            variance = multiply_add(square, take(members.intercept_variance, one, at + j), variance)
-        for lag in range(lags + 1):
-            product = spread(0.0)
-            for j in range(lag, window):
-                product = multiply_add(load(shares, j), load(shares, j - lag), product)
-            gain = multiply_add(product, 2.0 * load(work.correlation, lag), gain) if lag else gain + product
-        if one == bins.numbers[bins.numbers.size // 2]:
-            sense = where(load(shares, window // 2) < 0.0, -1.0, 1.0)
-    return intercept, variance, gain, sense
+            intercept = multiply_add(share, take(members.intercept, one, at + j), intercept)
+            variance = multiply_add(share * share, take(members.intercept_variance, one, at + j), variance)
+            store(share, work.shares, j * bins.numbers.size + place)
+    for lag in range(lags + 1):
+        product, apart = single(0.0), lag * bins.numbers.size
+        for i in range(apart, len(work.shares)):
+            product = multiply_add(single(load(work.shares, i)), single(load(work.shares, i - apart)), product)
+        gain = multiply_add(double(product), 2.0 * load(work.correlation, lag), gain) if lag else double(product)
+    return intercept, variance, gain, where(load(work.shares, len(work.shares) // 2) < 0.0, -1.0, 1.0)
 
 
 @inlined

@@ -15,7 +15,7 @@ import numpy as np
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.balancing.rings import Rings, ratio, ring_mean
 from azifrac.compiler.kernels import inlined, kernel, subroutine
-from azifrac.compiler.lanes import LANES, Lanes, add_live, at_least, at_most, load, spread, store, total, where
+from azifrac.compiler.lanes import LANES, Lanes, add_live, at_least, at_most, load, room, spread, store, total, where
 
 #: The share of a trace that stacks may differ by, through their gain or their shift.
 _UNBALANCED, _NOT_FLAT = 0.02, 0.08
@@ -103,7 +103,7 @@ def _halves(data: Floats, rings: Rings, gate: int) -> Floats | None:
 @kernel
 def _add_up(traces: Floats, bins: Integers, rows: Integers, edges: Integers, sums: Floats) -> None:
     """Add some bins to the :class:`_Sums` ``[sum, gate, ring, slot]``. A trace's end samples lie in no gate."""
-    count = traces.shape[2]
+    count, parts = traces.shape[2], room(len(sums))
     pilots, live, samples = np.empty((len(rows) + 1, count)), np.empty((len(rows), count)), np.arange(0.0, count)
     for place in bins:
         _pilots(traces, place, rows, pilots, live)
@@ -120,7 +120,9 @@ def _add_up(traces: Floats, bins: Integers, rows: Integers, edges: Integers, sum
                     own = residual * p, one * p * p, residual * slope, one * slope * slope
                     shared = residual * c, one * c * c, residual * common, one * common * common
                     for row, part in enumerate((*own, *shared, residual * residual, own[1] * own[1], one)):
-                        sums[row, gate, ring, slot] += total(part)
+                        store(part + load(parts, row) if at > edges[gate] else part, parts, row)
+                for row in range(len(sums)):
+                    sums[row, gate, ring, slot] += total(load(parts, row))
 
 
 @inlined

@@ -64,7 +64,7 @@ def _beta_fraction(x: Lanes, a: Lanes, b: Lanes) -> Lanes:
         better = (above + even * value) * scale
         above, below, change = above * scale, below * scale, abs(better - value)
         value = where(moving, better, value)
-        moving &= change > 1e-12 * abs(better)
+        moving &= change > 1e-10 * abs(better)
         if not any_of(moving):
             break
     return value

@@ -66,6 +66,7 @@ def with_slip(background: Floats, normal: ArrayLike, vertical: ArrayLike, horizo
 
     Inverting the compliance takes δ c_ik c_kj / c_kk from c_ij, for each weakness δ and its k of 1, 5 or 6.
     """
-    slots = [0, 4, 5]
-    lost = background[slots, :, None] * background[slots, None, :] / background[slots, slots][:, None, None]
-    return background - np.tensordot(np.stack([normal, vertical, horizontal], axis=-1), lost, 1)
+    lost = np.multiply.outer(normal, np.outer(background[0], background[0] / background[0, 0]))
+    lost[..., 4, 4] = np.multiply(vertical, background[4, 4])
+    lost[..., 5, 5] = np.multiply(horizontal, background[5, 5])
+    return background - lost

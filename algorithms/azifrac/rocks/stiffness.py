@@ -4,6 +4,7 @@ The axes are x1 north, x2 east and x3 down, so azimuth turns from x1 towards x2.
 stacks of matrices, ``[..., 6, 6]``, and broadcast their other arguments against the leading axes.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,8 @@ class Rock:
                 f"vp {self.vp:g} and vs {self.vs:g} give a negative bulk modulus. "
                 "vp must exceed 1.155 times vs; check that they are not swapped."
             )
-        if not is_stable(self.stiffness()):
+        c11, c13, c33, _, c66 = self._moduli()
+        if not (c66 > 0 and c13 * c13 < (c11 - c66) * c33 < math.inf):  # for a positive definite stiffness
             raise InputError(
                 f"epsilon {self.epsilon:g}, delta {self.delta:g} and gamma {self.gamma:g} describe no "
                 f"stable rock with vp/vs {self.vp / self.vs:.2f}. Give fractions such as 0.12, not per cent."
@@ -53,19 +55,17 @@ class Rock:
 
     def stiffness(self) -> Floats:
         """The 6×6 stiffness in Pa, from Thomsen's exact definitions."""
-        c33, c44 = float(self.density) * self.vp**2, float(self.density) * self.vs**2
-        c11, c66 = c33 * (1 + 2 * self.epsilon), c44 * (1 + 2 * self.gamma)
-        square = (c33 - c44) * (c33 * (1 + 2 * self.delta) - c44)
-        c13 = np.sqrt(square) - c44 if square >= 0 else np.nan
-        c = np.diag(np.array([c11, c11, c33, c44, c44, c66], dtype=float))
-        c[0, 1] = c[1, 0] = c11 - 2 * c66
-        c[:2, 2] = c[2, :2] = c13
+        c11, c13, c33, c44, c66 = self._moduli()
+        c = np.zeros((6, 6))
+        c[:3, :3] = (c11, c11 - 2 * c66, c13), (c11 - 2 * c66, c11, c13), (c13, c13, c33)
+        c[3, 3], c[4, 4], c[5, 5] = c44, c44, c66
         return c
 
-
-def is_stable(stiffness: Floats) -> bool:
-    """Whether every matrix is finite and positive definite."""
-    return bool(np.isfinite(stiffness).all() and (np.linalg.eigvalsh(stiffness) > 0).all())
+    def _moduli(self) -> tuple[float, float, float, float, float]:
+        c33, c44 = float(self.density) * self.vp**2, float(self.density) * self.vs**2
+        square = (c33 - c44) * (c33 * (1 + 2 * self.delta) - c44)
+        c13 = math.sqrt(square) - c44 if square >= 0 else math.nan
+        return c33 * (1 + 2 * self.epsilon), c13, c33, c44, c44 * (1 + 2 * self.gamma)
 
 
 def as_tensor(stiffness: Floats) -> Floats:
