@@ -25,6 +25,8 @@ from odplugin.wording import at_place, listed, quoted, suggestion
 
 #: An attribute is handed about this many samples per stack at a time, which bounds its working memory.
 SAMPLES_AT_ONCE = 32_768
+#: With no margin and no stepout it is handed this many times more: a whole block, which then needs no copy.
+WITHOUT_CONTEXT = 4
 #: A thread is given no fewer than about this many, or it would mostly wait for the interpreter.
 _WORTH_A_THREAD = 4096
 
@@ -149,7 +151,8 @@ class Prepared:
         """Where traces may be cut, it is a whole number of sets of lanes, so that the kernels waste none."""
         if self.plan.margin is None:
             return samples
-        at_once = min(SAMPLES_AT_ONCE, max(bins * samples // threads, _WORTH_A_THREAD))
+        most = SAMPLES_AT_ONCE * (1 if self.plan.margin or self.plan.stepout else WITHOUT_CONTEXT)
+        at_once = min(most, max(bins * samples // threads, _WORTH_A_THREAD))
         pieces = round(samples / max(at_once // bins, shortest_piece(self.plan.margin)))
         return LANES * -(-samples // (LANES * max(pieces, 1)))
 

@@ -3,7 +3,7 @@
 import math
 
 from odplugin.contract import Plan
-from odplugin.engine.prepared import SAMPLES_AT_ONCE, shortest_piece
+from odplugin.engine.prepared import SAMPLES_AT_ONCE, WITHOUT_CONTEXT, shortest_piece
 
 #: About the most input values in one block, stepout included, unless a single bin needs more.
 BLOCK_VALUES = 16_000_000
@@ -25,7 +25,7 @@ def tile_shape(stacks: int, samples: int, plan: Plan, bins: tuple[int, ...], lar
             return _even(bins[0], side), _even(bins[1], side)
         return _even(bins[0], side // 2), _even(bins[1], 2 * side)
     if not largest:
-        traces = min(traces, max(4 * SAMPLES_AT_ONCE // samples, 1))
+        traces = min(traces, max(WITHOUT_CONTEXT * SAMPLES_AT_ONCE // samples, 1))
     return max(traces // bins[1], 1), _even(bins[1], traces)
 
 
