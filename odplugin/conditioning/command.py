@@ -54,7 +54,7 @@ def condition(
 def _page(computation: Computation, reporter: Reporter) -> str:
     with reporter.stage("Drawing", 2) as advance, ThreadPoolExecutor(1) as beside:
         measuring = beside.submit(before_and_after, computation)
-        from odplugin.conditioning.page import write_page  # matplotlib takes as long to load as that does
+        from odplugin.conditioning.page import write_page  # matplotlib is slow to load
 
         looks = measuring.result()
         advance(1)

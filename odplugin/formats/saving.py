@@ -16,7 +16,7 @@ class Saver:
 
     def start(self, paths: Iterable[Path]) -> None:
         """Save those that exist, in another thread. Raises an earlier failure."""
-        self.save([])
+        self._raise_failure()
         for path in paths:
             self._thread.submit(self._try, path)
 
@@ -25,8 +25,7 @@ class Saver:
         self._thread.shutdown(cancel_futures=True)
 
     def save(self, paths: Iterable[Path]) -> None:
-        if self.failure:
-            raise self.failure
+        self._raise_failure()
         for path in paths:
             with path.open("r+b") as file:
                 try:
@@ -34,6 +33,10 @@ class Saver:
                 except OSError as error:
                     self.failure = error
                     raise
+
+    def _raise_failure(self) -> None:
+        if self.failure:
+            raise self.failure
 
     def _try(self, path: Path) -> None:
         with suppress(OSError):

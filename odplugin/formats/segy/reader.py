@@ -186,7 +186,7 @@ class SegyFile:
             raw = self._bytes_at(self.spread(count), self._header_bytes, 4 * self.samples)
             words = raw.view(f"{self.order}u4") & 0x7FFFFFFF
             words = np.sort(words[(words & 0xFFFFFF != 0) & (words >> 24 != 0)])
-            words = words[np.diff(words, prepend=0) != 0]  # numpy's unique takes ten times as long
+            words = words[np.diff(words, prepend=0) != 0]  # numpy's unique is slower
             if words.size >= habits.ENOUGH_VALUES:
                 break
         if (found := habits.kind_of_floats(words, self.format)) != self.format:

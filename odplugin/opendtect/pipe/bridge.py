@@ -29,7 +29,7 @@ from odplugin.reporting import Reporter
 from odplugin.volumes.workers import usable_cores
 from odplugin.wording import listed
 
-#: The host waits for each trace, so its pieces are computed side by side. More threads would wait for each other.
+#: The host waits for each trace, so its pieces are computed side by side.
 _MOST_THREADS = 4
 
 
