@@ -4,6 +4,9 @@ Take the response y at unit intensity, a signature's shape m, and P the inverse 
 scatter. The information is i = mᵀPm, and the misfit q = yᵀPy − (mᵀPy)²/i. The size of the response is unknown, and
 integrating it out leaves the likelihood √(det P / i) (1 + q/14)⁻⁸. That is raised where the signs of the response
 and of the intercept are as the sign rule expects, lowered where they are not, and summed over the signatures.
+
+P is never formed. Each factor of the response is taken less what the earlier ones foretell of it, which leaves three
+independent ones. A turn of 90° changes only the last of those, and no sum cancels, so single precision will do.
 """
 
 from typing import NamedTuple
@@ -13,42 +16,80 @@ import numpy as np
 from azifrac.amplitude.axis import Response
 from azifrac.amplitude.signatures import Signatures
 from azifrac.arrays import Floats
-from azifrac.compiler.kernels import inlined, kernel
-from azifrac.compiler.lanes import LANES, load, multiply_add, put, room, spread, store, take, total
-from azifrac.fitting.small import Symmetric, Vector, adjugate, dot, times
+from azifrac.compiler.kernels import inlined, kernel, subroutine
+from azifrac.compiler.lanes import (
+    LANES,
+    Lanes,
+    double,
+    load,
+    multiply_add,
+    read,
+    single,
+    single_room,
+    sqrt,
+    store,
+    where,
+)
+from azifrac.fitting.small import Symmetric, Vector, dot
 from azifrac.fitting.statistics import erf
 
 #: The degrees of freedom of the likelihood, whose power is −(_TAILS/2 + 1). Its heavy tails keep data that fit no
 #: signature, such as two fracture sets, from giving great odds to the less bad candidate.
 _TAILS = 14.0
 
+#: Variances are raised by this share, so that rounding cannot leave their matrix singular.
+_RIDGE = 1e-6
+#: The variance of a factor that is undetermined.
+_UNKNOWN = 1e30
+
 
 class Candidates(NamedTuple):
-    """The signatures, and then the same turned by 90°, along the last axis. Each half is padded to whole lanes."""
+    """The signatures, in float32 and in a basis in which intensity is plain length."""
 
-    shape: Floats  # [3]
-    scatter: Floats  # [6]: the upper triangle
+    shape: Floats  # [signature, 3]
+    scatter: Floats  # [signature, 6]: the upper triangle
     weight: Floats
     lean: Floats  # from -1 to 1: the expected sign of the response times that of the intercept
-    metric: Floats  # [3, 3], which measures intensity
+    basis: Floats  # [3, 3], lower triangular: takes a response's row of factors there
 
     @classmethod
-    def of(cls, signatures: Signatures, metric: Floats) -> "Candidates":
-        each = np.arange(-(-signatures.weight.size // LANES) * LANES)
-        shape, scatter, weight, agreement = (part.take(np.tile(each, 2), axis=0, mode="clip") for part in signatures)
-        turn, (row, column) = np.repeat([[1, 1, 1], [-1, -1, 1]], each.size, axis=0), np.triu_indices(3)
-        shape, scatter = shape * turn, scatter[:, row, column] * turn[:, row] * turn[:, column]
-        weight *= np.tile(each < signatures.weight.size, 2)
-        return cls(shape.T.copy(), scatter.T.copy(), weight, 2 * agreement - 1, metric)
+    def of(cls, signatures: Signatures) -> "Candidates":
+        shape, scatter, weight, agreement, basis = signatures
+        scatter = (basis.T @ scatter @ basis)[(slice(None), *np.triu_indices(3))]
+        if not shape[:, 1].any():  # one angle cannot tell s from t, and the second factor has no part
+            scatter[:, 3] = 1
+        parts = (np.ascontiguousarray(part, np.float32) for part in (shape @ basis, scatter, weight, 2 * agreement - 1))
+        return cls._make([*parts, basis])
 
 
-class _Products(NamedTuple):
-    """For each candidate. The last three are times the first, which spares a division."""
+class _Factor(NamedTuple):
+    """One of a response, less what the earlier ones foretell."""
 
-    determinant: Floats  # of P⁻¹
-    information: Floats  # mᵀPm
+    seen: Lanes
+    expected: Lanes  # the same of the signature
+    precision: Lanes
+
+
+class _Second(NamedTuple):
+    """The two factors of r2 against a signature's."""
+
+    first: _Factor
+    second: _Factor
+    share: Lanes  # of the first that the second has lost
+    information: Lanes
+    size: Lanes  # mᵀPy/i
+    misfit: Lanes
+
+
+class _Matches(NamedTuple):
+    """``[signature, lane]``. The steps between these are loops of their own, which the processor can overlap."""
+
+    information: Floats  # i
     match: Floats  # mᵀPy
-    length: Floats  # yᵀPy
+    misfit: Floats  # q i
+    volume: Floats  # det P
+    likelihood: Floats  # without the sign rule
+    size: Floats  # mᵀPy/√(2i)
 
 
 def log_likelihood_ratio(response: Response, noise: Floats, polarity: Floats, candidates: Candidates) -> Floats:
@@ -56,89 +97,105 @@ def log_likelihood_ratio(response: Response, noise: Floats, polarity: Floats, ca
 
     ``noise`` is a variance, and ``polarity`` the intercept over its standard deviation.
     """
-    sums = np.ones((2, noise.size))
-    _weigh(response, noise, polarity if candidates.lean.any() else None, candidates, sums)
-    return np.log(sums[0] / sums[1])
+    ratio = np.empty(noise.size)
+    _weigh(response, noise, polarity, candidates, ratio)
+    return np.log(ratio)
 
 
 @kernel
-def _weigh(response: Response, noise: Floats, polarity: Floats | None, candidates: Candidates, sums: Floats) -> None:
-    """The two likelihoods of :func:`log_likelihood_ratio`. The candidates, and not the samples, go side by side."""
-    (y, c), g, count = response, candidates.metric, candidates.weight.size
-    metric = (g[0, 0], g[0, 1], g[0, 2], g[1, 1], g[1, 2], g[2, 2])
-    rows, positive = room(6 * count // LANES).reshape(6, count), np.empty(noise.size)
-    products, likelihood, size = _Products(rows[0], rows[1], rows[2], rows[3]), rows[4], rows[5]
-    if polarity is not None:
-        for at in range(0, noise.size, LANES):
-            store(erf(load(polarity, at) * np.sqrt(0.5)), positive, at)
-    for at in range(noise.size):
-        power = dot((y[0, at], y[1, at], y[2, at]), times(metric, (y[0, at], y[1, at], y[2, at])))
-        if not (power > 0.0 and noise[at] > 0.0):
-            continue
-        scale, level = 1.0 / np.sqrt(power), noise[at] / power
-        seen = (scale * y[0, at], scale * y[1, at], scale * y[2, at])
-        ss, st, s4 = level * c[0, 0, at], level * c[0, 1, at], level * c[0, 2, at]
-        variance = (ss, st, s4, level * c[1, 1, at], level * c[1, 2, at], level * c[2, 2, at])
-        _compare(seen, variance, candidates, products)
-        _of_shapes(products, candidates, likelihood, size)
-        if polarity is not None:
-            _heed_signs(likelihood, size, candidates, positive[at])
-        as_normal, as_strike = _sum(likelihood, 0, count // 2), _sum(likelihood, count // 2, count)
-        if as_normal > 0.0 and as_strike > 0.0:
-            sums[0, at], sums[1, at] = as_normal, as_strike
+def _weigh(response: Response, noise: Floats, polarity: Floats, candidates: Candidates, ratio: Floats) -> None:
+    """The loop of :func:`log_likelihood_ratio`."""
+    own, turned = _new_matches(candidates.weight.size), _new_matches(candidates.weight.size)
+    for at in range(0, noise.size, LANES):
+        y, n = _at_unit_intensity(response, load(noise, at), candidates.basis, at)
+        for k in range(candidates.weight.size):
+            m, s = candidates.shape[k], candidates.scatter[k]
+            r2, variance = _second_order(y, n, m, s), n[5] + s[5]
+            _join(r2, _fourth_order(r2, y[2], m[2], (s[2] + n[2], s[4] + n[4], variance)), n[5], own, k)
+            # Turning is the same as reversing r4 and then the polarity.
+            _join(r2, _fourth_order(r2, -y[2], m[2], (s[2] - n[2], s[4] - n[4], variance)), n[5], turned, k)
+        positive = single(erf(load(polarity, at) * np.sqrt(0.5)))
+        as_normal, as_strike = _likelihood(own, candidates, positive), _likelihood(turned, candidates, -positive)
+        exists = (as_normal > 0.0) & (as_strike > 0.0) & (load(noise, at) > 0.0)
+        store(where(exists, double(as_normal) / double(as_strike), 1.0), ratio, at)
 
 
 @inlined
-def _compare(seen: Vector, noise: Symmetric, candidates: Candidates, out: _Products) -> None:
-    """A response with each candidate."""
-    # An undetermined factor is given no part in the signature, and unit variance.
-    has_t2, has_t4 = np.float64(noise[3] > 0.0), np.float64(noise[5] > 0.0)
-    shape, scatter = candidates.shape, candidates.scatter
-    for k in range(out.match.size):
-        expected = (shape[0, k], has_t2 * shape[1, k], has_t4 * shape[2, k])
-        precision, determinant = adjugate(
-            (
-                scatter[0, k] + noise[0],
-                multiply_add(has_t2, scatter[1, k], noise[1]),
-                multiply_add(has_t4, scatter[2, k], noise[2]),
-                multiply_add(has_t2, scatter[3, k], noise[3] + (1.0 - has_t2)),
-                multiply_add(has_t2 * has_t4, scatter[4, k], noise[4]),
-                multiply_add(has_t4, scatter[5, k], noise[5] + (1.0 - has_t4)),
-            )
-        )
-        lever = times(precision, expected)
-        out.determinant[k], out.information[k] = determinant, dot(lever, expected)
-        out.match[k], out.length[k] = dot(lever, seen), dot(seen, times(precision, seen))
+def _new_matches(count: int) -> _Matches:
+    """For so many signatures."""
+    rows = single_room(6 * count).reshape(6, count, LANES)
+    return _Matches(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
 
 
 @inlined
-def _of_shapes(products: _Products, candidates: Candidates, likelihood: Floats, size: Floats) -> None:
-    """Each candidate's likelihood, and the ``size`` mᵀPy/√(2i) of the response along it. One division serves both."""
-    for k in range(size.size):
-        information, match = products.information[k], products.match[k]
-        misfit = max(products.length[k] * information - match * match, 0.0)
-        scale = information * products.determinant[k]
-        widened, root, error = _TAILS * scale + misfit, np.sqrt(information), np.sqrt(2.0 * scale)
-        shared = 1.0 / (widened * (root * error))
-        tail = (_TAILS * scale) * (root * error) * shared
+def _at_unit_intensity(response: Response, noise: Lanes, basis: Floats, at: int) -> tuple[Vector, Symmetric]:
+    """y and the covariance of its noise, in the candidates' basis."""
+    (y, c), a, b, d, e = response, basis[0, 0], basis[1, 0], basis[1, 1], basis[2, 2]
+    seen = (a * read(y, 0, at) + b * read(y, 1, at), d * read(y, 1, at), e * read(y, 2, at))
+    scale = 1.0 / sqrt(dot(seen, seen))
+    level, raised = noise * scale * scale, 1.0 + _RIDGE
+    ss, st, s4 = level * read(c, 0, 0, at), level * read(c, 0, 1, at), level * read(c, 0, 2, at)
+    tt, t4, fourth = level * read(c, 1, 1, at), level * read(c, 1, 2, at), level * read(c, 2, 2, at)
+    return (single(scale * seen[0]), single(scale * seen[1]), single(scale * seen[2])), (
+        single(raised * (a * a * ss + 2.0 * a * b * st + b * b * tt)),
+        single(d * (a * st + b * tt)),
+        single(e * (a * s4 + b * t4)),
+        single(raised * d * d * tt),
+        single(d * e * t4),
+        single(where(fourth > 0.0, raised * e * e * fourth, _UNKNOWN)),
+    )
+
+
+@inlined
+def _second_order(y: Vector, noise: Symmetric, m: Floats, scatter: Floats) -> _Second:
+    """What r2 alone makes of a signature."""
+    first, link = _Factor(y[0], single(m[0]), 1.0 / (noise[0] + scatter[0])), noise[1] + scatter[1]
+    share = link * first.precision
+    second = _Factor(y[1] - share * y[0], m[1] - share * m[0], 1.0 / (noise[3] + scatter[3] - share * link))
+    levers = first.precision * first.expected, second.precision * second.expected
+    information = multiply_add(levers[0], first.expected, levers[1] * second.expected)
+    each, across = 1.0 / information, first.seen * second.expected - second.seen * first.expected
+    size, misfit = multiply_add(levers[0], first.seen, levers[1] * second.seen) * each, across * across
+    return _Second(first, second, share, information, size, misfit * (first.precision * each) * second.precision)
+
+
+@inlined
+def _fourth_order(r2: _Second, seen: Lanes, expected: float, covariance: Vector) -> _Factor:
+    """The factor of r4, from its ``covariance`` with the two of r2 and with itself."""
+    link = covariance[1] - r2.share * covariance[0]
+    first, second = covariance[0] * r2.first.precision, link * r2.second.precision
+    return _Factor(
+        seen - multiply_add(first, r2.first.seen, second * r2.second.seen),
+        expected - multiply_add(first, r2.first.expected, second * r2.second.expected),
+        1.0 / (covariance[2] - multiply_add(first, covariance[0], second * link)),
+    )
+
+
+@inlined
+def _join(r2: _Second, r4: _Factor, unit: Lanes, out: _Matches, k: int) -> None:
+    """r4's precision is reckoned in a ``unit`` that keeps the volume within range."""
+    lever, miss = r4.precision * r4.expected, r4.seen - r2.size * r4.expected
+    information = multiply_add(lever, r4.expected, r2.information)
+    store(information, out.information, k)
+    store(multiply_add(lever, r4.seen, r2.size * r2.information), out.match, k)
+    store(multiply_add(miss * miss * r4.precision, r2.information, r2.misfit * information), out.misfit, k)
+    store(r2.first.precision * r2.second.precision * (r4.precision * (1.0 + unit)), out.volume, k)
+
+
+@subroutine
+def _likelihood(matches: _Matches, candidates: Candidates, positive: Lanes) -> Lanes:
+    """Summed over the signatures. ``positive`` is the expected sign of the intercept."""
+    sums = single(0.0)
+    for k in range(candidates.weight.size):
+        information = single(load(matches.information, k))
+        tail = _TAILS * information / multiply_add(information, _TAILS, single(load(matches.misfit, k)))
         for _ in range(3):
             tail *= tail
-        likelihood[k] = candidates.weight[k] * tail * error * (widened * shared)
-        size[k] = match * root * (widened * shared)
-
-
-@inlined
-def _heed_signs(likelihood: Floats, size: Floats, candidates: Candidates, positive: float) -> None:
-    """The sign rule. ``positive`` is the expected sign of the intercept."""
-    for k in range(0, size.size, LANES):
-        agreement = multiply_add(take(candidates.lean, k) * positive, erf(take(size, k)), 1.0)
-        put(take(likelihood, k) * agreement, likelihood, k)
-
-
-@inlined
-def _sum(likelihood: Floats, first: int, stop: int) -> float:
-    """Over some candidates."""
-    sums = spread(0.0)
-    for k in range(first, stop, LANES):
-        sums += take(likelihood, k)
-    return total(sums)
+        root = sqrt(0.5 / information)
+        store(candidates.weight[k] * tail * root * sqrt(single(load(matches.volume, k))), matches.likelihood, k)
+        store(root * single(load(matches.match, k)), matches.size, k)
+    for k in range(candidates.weight.size):
+        lean = candidates.lean[k]
+        sign_rule = multiply_add(lean * positive, erf(single(load(matches.size, k))), 1.0) if lean else single(1.0)
+        sums = multiply_add(single(load(matches.likelihood, k)), sign_rule, sums)
+    return sums

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import inlined, subroutine
-from azifrac.compiler.lanes import LANES, Lanes, multiply_add, put, read, room, spread, sqrt, take, where
+from azifrac.compiler.lanes import LANES, Lanes, multiply_add, put, read, room, single_room, spread, sqrt, take, where
 from azifrac.fitting.linear import Fit, Term
 
 
@@ -17,7 +17,7 @@ class Members(NamedTuple):
     joins: Floats  # 1 or 0
     whole: Floats  # 1 where it joins and has every stack, and so the same covariance as any other such
     weights: Floats  # scale the first pair's noise to unit variance
-    terms: Floats  # [bin, term]; these three are scaled by the root of the weight
+    terms: Floats  # [bin, term]; these three are float32, and scaled by the root of the weight
     intercept: Floats
     intercept_variance: Floats
 
@@ -33,8 +33,9 @@ class Bins(NamedTuple):
 @inlined
 def new_members(bins: int, count: int, tiles: int) -> Members:
     """For so many terms, and traces of so many sets of lanes."""
-    each, terms = room(5 * bins * tiles).reshape(5, bins, -1), room(bins * count * tiles).reshape(bins, count, -1)
-    return Members(each[0], each[1], each[2], terms, each[3], each[4])
+    each, intercept = room(3 * bins * tiles).reshape(3, bins, -1), single_room(2 * bins * tiles).reshape(2, bins, -1)
+    terms = single_room(bins * count * tiles).reshape(bins, count, -1)
+    return Members(each[0], each[1], each[2], terms, intercept[0], intercept[1])
 
 
 @inlined

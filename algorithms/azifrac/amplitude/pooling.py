@@ -24,6 +24,7 @@ from azifrac.compiler.lanes import (
     all_of,
     any_of,
     at_least,
+    clip,
     double,
     load,
     multiply_add,
@@ -31,6 +32,7 @@ from azifrac.compiler.lanes import (
     room,
     run_sum,
     single,
+    single_room,
     spread,
     sqrt,
     store,
@@ -41,6 +43,8 @@ from azifrac.compiler.lanes import (
 from azifrac.fitting.linear import ROUNDING, Fit, Term
 from azifrac.fitting.principal import Problem, first_component, new_problem, whiten
 from azifrac.fitting.statistics import significance
+
+_LARGEST = float(np.finfo(np.float32).max)
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,7 @@ class _Column(NamedTuple):
     freedom: Floats
     energy: Floats
     pairs: PairSums
+    usual: Floats  # [term × term]: the covariance where no bin lacks a stack, once that has been met
 
 
 class _Work(NamedTuple):
@@ -83,6 +88,7 @@ class _Work(NamedTuple):
 
     problem: Problem
     correlation: Floats  # [shift]
+    gauge: Floats  # the problem's, in float32
     shares: Floats  # [sample of the window × bin], float32
     was_whole: Booleans  # [1]: whether the problem holds the covariance of pools that lack no stack
 
@@ -123,8 +129,8 @@ def _pool(fit: Fit, intercept: Term, shifts: Shifts, layout: _Layout, tested: bo
     count, (pools, starts, samples, window) = len(fit.covariance), layout
     tiles = (samples + window + shifts.lags) // LANES + 3
     members, column = new_members(starts.size, count, tiles), _new_column(shifts, count, tiles)
-    shares = room(window * pools.shape[1]).view(np.float32).reshape(-1, LANES)[: window * pools.shape[1]]
-    work = _Work(new_problem(count), room(shifts.samples.size), shares, np.zeros(1, np.bool_))
+    shares = single_room(window * pools.shape[1])
+    work = _Work(new_problem(count), room(shifts.samples.size), single_room(count), shares, np.zeros(1, np.bool_))
     centres = _centres(fit, layout, out)
     for kind in range(1, 2 ** (count // 2), 2):
         low, high = _extent(centres, kind)
@@ -147,7 +153,7 @@ def _new_column(shifts: Shifts, count: int, tiles: int) -> _Column:
     """For so many terms, and a trace of so many sets of lanes."""
     rows, matrices = room(7 * tiles).reshape(7, -1), room(2 * count * count * tiles).reshape(2, count, count, -1)
     totals, pairs = (rows[3], rows[4], rows[5], rows[6]), new_pair_sums(shifts, tiles)
-    return _Column(rows[0], rows[1], rows[2], matrices[0], matrices[1], *totals, pairs)
+    return _Column(rows[0], rows[1], rows[2], matrices[0], matrices[1], *totals, pairs, room(count * count))
 
 
 @inlined
@@ -186,23 +192,25 @@ def _extent(kinds: Floats, kind: int) -> tuple[int, int]:
 @subroutine
 def _sum_bins(fit: Fit, members: Members, bins: Bins, first: int, stop: int, column: _Column) -> None:
     """Fill some samples of a column, but for its pairs."""
-    count, was_whole = len(fit.covariance), False
+    count = len(fit.covariance)
     for at in range(first, stop, LANES):
         put(sum_of(members.joins, bins, at), column.size, at)
         put(sum_of(members.whole, bins, at), column.whole, at)
         put(sum_of(members.weights, bins, at), column.weight, at)
         is_whole = all_of(take(column.whole, at) == bins.numbers.size)
+        is_known = is_whole and column.usual[0, 0] > 0.0
         for a in range(count):
             for b in range(a + 1):
                 moment = spread(0.0)
                 for one in bins.numbers:
                     moment = multiply_add(take(members.terms, one, a, at), take(members.terms, one, b, at), moment)
                 put(moment, column.moment, a, b, at)
-                if is_whole and was_whole:
-                    put(take(column.covariance, a, b, at - LANES), column.covariance, a, b, at)
-                else:
-                    weighted_sum(fit.covariance[a, b], bins, members.weights, at, at + 1, column.covariance[a, b])
-        was_whole = is_whole
+                if is_known:
+                    put(load(column.usual, a * count + b), column.covariance, a, b, at)
+                    continue
+                weighted_sum(fit.covariance[a, b], bins, members.weights, at, at + 1, column.covariance[a, b])
+                if is_whole:
+                    store(take(column.covariance, a, b, at), column.usual, a * count + b)
     weighted_sum(fit.explained, bins, members.joins, first, stop, column.explained)
     weighted_sum(fit.residual_sum, bins, members.joins, first, stop, column.residual_sum)
     weighted_sum(fit.freedom, bins, members.joins, first, stop, column.freedom)
@@ -302,22 +310,24 @@ def _stack(members: Members, bins: Bins, at: int, lags: int, work: _Work) -> tup
     Then come Σ wᵢ wⱼ ρᵢⱼ within each trace, which is the variance that correlated noise has in the stack, and the sign
     of the centre's share.
     """
-    intercept = variance = gain = spread(0.0)
-    window, count = len(work.shares) // bins.numbers.size, work.problem.terms
+    intercept = variance = single(0.0)
+    window, count, gain = len(work.shares) // bins.numbers.size, work.problem.terms, spread(0.0)
+    for a in range(count):
+        store(clip(load(work.problem.gauge, a), -_LARGEST, _LARGEST), work.gauge, a)
     for place, one in enumerate(bins.numbers):
         for j in range(window):
-            share = spread(0.0)
+            share = single(0.0)
             for a in range(count):
-                share = multiply_add(load(work.problem.gauge, a), take(members.terms, one, a, at + j), share)
-            intercept = multiply_add(share, take(members.intercept, one, at + j), intercept)
-            variance = multiply_add(share * share, take(members.intercept_variance, one, at + j), variance)
+                share = multiply_add(single(load(work.gauge, a)), single(take(members.terms, one, a, at + j)), share)
+            intercept = multiply_add(share, single(take(members.intercept, one, at + j)), intercept)
+            variance = multiply_add(share * share, single(take(members.intercept_variance, one, at + j)), variance)
             store(share, work.shares, j * bins.numbers.size + place)
     for lag in range(lags + 1):
         product, apart = single(0.0), lag * bins.numbers.size
         for i in range(apart, len(work.shares)):
             product = multiply_add(single(load(work.shares, i)), single(load(work.shares, i - apart)), product)
         gain = multiply_add(double(product), 2.0 * load(work.correlation, lag), gain) if lag else double(product)
-    return intercept, variance, gain, where(load(work.shares, len(work.shares) // 2) < 0.0, -1.0, 1.0)
+    return double(intercept), double(variance), gain, where(load(work.shares, len(work.shares) // 2) < 0.0, -1.0, 1.0)
 
 
 @inlined

@@ -12,7 +12,6 @@ nothing in the weighing depends on polarity, lobe or scale:
 4. ``prior_strike`` favours the nearer candidate.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +40,7 @@ class Resolver:
     """The odds that the data and the rocks give, for one layout."""
 
     def __init__(self, layout: Layout, priors: Priors) -> None:
-        self.tables = SpanTables(layout, partial(_candidates, priors, layout))
+        self.tables = SpanTables(layout, lambda rows: Candidates.of(build_signatures(priors, layout, rows)))
         self.metric = response_metric(layout)
         self.modesty = _MODESTY if priors.reservoir == "unknown" and priors.rock is None else 0.0
 
@@ -57,10 +56,6 @@ class Resolver:
         for candidates, held, part in self.tables.parts(response, spans):
             out[held] = log_likelihood_ratio(part, noise[held], polarity[held], candidates)
         return out + self.modesty * out.clip(-_MIDDLING, _MIDDLING) if self.modesty else out
-
-
-def _candidates(priors: Priors, layout: Layout, rows: Integers) -> Candidates:
-    return Candidates.of(build_signatures(priors, layout, rows), response_metric(layout.select(rows)))
 
 
 class Choice(NamedTuple):

@@ -52,6 +52,7 @@ class Signatures(NamedTuple):
     scatter: Floats  # [signature, 3, 3]
     weight: Floats  # [signature]: how likely each is
     agreement: Floats  # [signature]: the chance that the response has the sign of the intercept
+    basis: Floats  # [3, 3], lower triangular: the length of a shape times this is its intensity
 
 
 class Case(NamedTuple):
@@ -187,7 +188,7 @@ def build_signatures(priors: Priors, layout: Layout, rows: Integers | None = Non
         else:
             hard = float(np.mean(responses[group, 0] > 0)) if priors.rock else 0.5
         found.append((shape @ back, back.T @ scatter @ back, weight, 0.5 + (2 * hard - 1) * (SIGN_RULE - 0.5)))
-    return Signatures(*(np.array(column) for column in zip(*found, strict=True)))
+    return Signatures._make([*map(np.array, zip(*found, strict=True)), root])
 
 
 @lru_cache(maxsize=32)

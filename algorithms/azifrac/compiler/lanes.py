@@ -85,6 +85,12 @@ def room(rows: int) -> Floats:
     return buffer[first : first + rows * LANES].reshape(rows, LANES)
 
 
+@inlined
+def single_room(rows: int) -> Floats:
+    """:func:`room` in float32."""
+    return room((rows + 1) // 2).view(np.float32).reshape(-1, LANES)[:rows]
+
+
 @machine.spread
 def spread(value: float) -> Lanes:
     """One number, or one truth, in every lane."""

@@ -8,7 +8,19 @@ from typing import NamedTuple
 
 from azifrac.arrays import Floats
 from azifrac.compiler.kernels import inlined, subroutine
-from azifrac.compiler.lanes import Lanes, load, multiply_add, room, spread, sqrt, store, where
+from azifrac.compiler.lanes import (
+    Lanes,
+    like,
+    load,
+    multiply_add,
+    room,
+    single,
+    single_room,
+    spread,
+    sqrt,
+    store,
+    where,
+)
 
 
 class Problem(NamedTuple):
@@ -22,13 +34,15 @@ class Problem(NamedTuple):
     whitening: Floats  # W, which :func:`whiten` finds
     power: Floats
     spare: Floats
+    singles: Floats  # [2, row × column], float32: for the powers of B
 
 
 @inlined
 def new_problem(count: int) -> Problem:
     """For an even number of terms."""
     size = count * count
-    return Problem(count, room(size), room(size), room(count), room(count), room(size), room(size), room(size))
+    matrices, singles = (room(size), room(size), room(size)), single_room(2 * size).reshape(2, size, -1)
+    return Problem(count, room(size), room(size), room(count), room(count), *matrices, singles)
 
 
 @subroutine
@@ -37,21 +51,18 @@ def first_component(problem: Problem) -> tuple[Lanes, Lanes]:
 
     Returns λ and the sum of the other eigenvalues; all are 0 where M is.
     """
-    count, moment, _, pattern, gauge, whitening, power, spare = problem
+    count, moment, _, pattern, gauge, whitening, power, spare, singles = problem
     for a in range(count):
         for b in range(count):
             store(_dot(whitening, a * count, moment, b * count, a + 1), spare, a * count + b)
-    _symmetric_product(count, spare, whitening, power)
-    trace = spread(0.0)
-    for a in range(count):
-        trace += load(power, a * count + a)
-    scale = 1.0 / trace
-    for at in range(count * count):
-        store(scale * load(power, at), power, at)
-    for _ in range(3):
-        _symmetric_product(count, power, power, spare)
-        _symmetric_product(count, spare, spare, power)
-    _longest_column(count, power, spare)
+    _symmetric_product(count, spare, whitening, power, spread(0.0))
+    trace = _over_trace(count, power, singles[0], spread(0.0))
+    for step in range(3):
+        if step == 2:  # or the 64th power could vanish in float32
+            _over_trace(count, singles[0], singles[0], single(0.0))
+        _symmetric_product(count, singles[0], singles[0], singles[1], single(0.0))
+        _symmetric_product(count, singles[1], singles[1], singles[0], single(0.0))
+    _longest_column(count, singles[0], spare)
 
     for a in range(count):
         along = spread(0.0)
@@ -70,6 +81,18 @@ def first_component(problem: Problem) -> tuple[Lanes, Lanes]:
 
 
 @subroutine
+def _over_trace(count: int, matrix: Floats, out: Floats, zero: Lanes) -> Lanes:
+    """Divide a matrix by its trace, and return that. ``zero`` sets the precision, here and in the product."""
+    trace = zero
+    for a in range(count):
+        trace += like(load(matrix, a * count + a), zero)
+    scale = 1.0 / trace
+    for at in range(count * count):
+        store(scale * like(load(matrix, at), zero), out, at)
+    return trace
+
+
+@subroutine
 def _dot(left: Floats, left_start: int, right: Floats, right_start: int, count: int) -> Lanes:
     """Of two runs of rows."""
     product = spread(0.0)
@@ -79,15 +102,15 @@ def _dot(left: Floats, left_start: int, right: Floats, right_start: int, count: 
 
 
 @subroutine
-def _symmetric_product(count: int, left: Floats, right: Floats, out: Floats) -> None:
+def _symmetric_product(count: int, left: Floats, right: Floats, out: Floats, zero: Lanes) -> None:
     """``left`` times the transpose of ``right``, where that is known to be symmetric. Two rows share their loads."""
     for a in range(0, count, 2):
         for b in range(a + 2):
-            upper = lower = spread(0.0)
+            upper = lower = zero
             for k in range(count):
-                shared = load(right, b * count + k)
-                upper = multiply_add(load(left, a * count + k), shared, upper)
-                lower = multiply_add(load(left, (a + 1) * count + k), shared, lower)
+                shared = like(load(right, b * count + k), zero)
+                upper = multiply_add(like(load(left, a * count + k), zero), shared, upper)
+                lower = multiply_add(like(load(left, (a + 1) * count + k), zero), shared, lower)
             store(upper, out, a * count + b)
             store(lower, out, (a + 1) * count + b)
             if b < a:

@@ -13,17 +13,11 @@ Symmetric = tuple[float, float, float, float, float, float]
 @inlined
 def invert(m: Symmetric) -> tuple[Symmetric, float]:
     """The inverse and the determinant."""
-    cofactors, determinant = adjugate(m)
-    (c00, c01, c02, c11, c12, c22), r = cofactors, 1.0 / determinant
-    return (c00 * r, c01 * r, c02 * r, c11 * r, c12 * r, c22 * r), determinant
-
-
-@inlined
-def adjugate(m: Symmetric) -> tuple[Symmetric, float]:
-    """The inverse times the determinant, and the determinant."""
     c00, c01, c02 = _minor(m[3], m[5], m[4], m[4]), _minor(m[2], m[4], m[1], m[5]), _minor(m[1], m[4], m[2], m[3])
     c11, c12, c22 = _minor(m[0], m[5], m[2], m[2]), _minor(m[1], m[2], m[0], m[4]), _minor(m[0], m[3], m[1], m[1])
-    return (c00, c01, c02, c11, c12, c22), dot((m[0], m[1], m[2]), (c00, c01, c02))
+    determinant = dot((m[0], m[1], m[2]), (c00, c01, c02))
+    r = 1.0 / determinant
+    return (c00 * r, c01 * r, c02 * r, c11 * r, c12 * r, c22 * r), determinant
 
 
 @inlined
