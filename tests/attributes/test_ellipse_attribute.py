@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from azifrac import InputError, Layout
-from azifrac.amplitude.ellipse import _fit_ellipses
+from azifrac.amplitude.direct_fit import bad_sectors, fit_ellipses
 from azifrac.amplitude.pooling import Pool
 from azifrac.amplitude.sectors import pooled_gradients
 from azifrac.arrays import box_sums
@@ -88,11 +88,33 @@ def test_the_direct_fit_solves_fitzgibbons_eigenproblem():
         vectors = np.linalg.eig(np.linalg.solve([[0, 0, 2], [0, -1, 0], [2, 0, 0]], centred.T @ centred))[1].real
         (conic,) = vectors.T[4 * vectors[0] * vectors[2] > vectors[1] ** 2]
         a, b, c = conic / (design.mean(axis=0) @ conic)
-        harmonics, found = np.array([np.cos(2 * phi), np.sin(2 * phi)]), np.empty((5, 1))
-        _fit_ellipses(g[:, None].copy(), harmonics, 1.0, np.full(10, np.inf), found)
+        found = fit_ellipses(g[:, None].copy(), np.array([np.cos(2 * phi), np.sin(2 * phi)]), 1.0)
         (short, long), doubled = found[:2, 0] ** -2, np.radians(2 * found[2, 0])
         twice = [short + long, (long - short) * np.cos(doubled), (long - short) * np.sin(doubled)]
         np.testing.assert_allclose(np.divide(twice, 2), [(a + c) / 2, (a - c) / 2, b / 2], atol=1e-5)
+
+
+@pytest.mark.parametrize("spike", [0.3, 3, 300])
+def test_the_dropped_sector_is_the_one_whose_removal_helps_most(spike):
+    random, phi = np.random.default_rng(0), np.radians(np.arange(0, 180, 22.5))
+    g = ellipse(1.5, 30, 1.0)(phi)[:, None] * random.normal(1, 0.01, (8, 200))
+    g[random.integers(8, size=200), np.arange(200)] *= 1 + spike
+    g[3, ::4], harmonics = np.nan, np.array([np.cos(2 * phi), np.sin(2 * phi)])
+    trials = np.array([np.where(np.arange(8)[:, None] == k, np.nan, g) for k in range(8)])
+    misfits = np.array([fit_ellipses(trial, harmonics, 1.0)[3] for trial in trials])
+    squares = (misfits * np.nanmean(trials, axis=1)) ** 2 * np.isfinite(trials).sum(axis=1)
+    dropped = bad_sectors(g, harmonics, np.zeros(9))
+    np.testing.assert_array_equal(dropped, np.nanargmin(np.where(np.isnan(g), np.nan, squares), axis=0))
+
+
+@pytest.mark.parametrize("sectors", [6, 8, 18])
+@pytest.mark.parametrize("spike", [30, -1e3, 1e8, 1e25])
+def test_a_spike_of_any_size_is_dropped(sectors, spike):
+    random, phi = np.random.default_rng(0), np.pi * np.arange(sectors) / sectors
+    g, spiked = ellipse(1.5, 30, 1.0)(phi)[:, None] * random.normal(1, 0.05, (sectors, 500)), np.arange(500) % sectors
+    g[spiked, np.arange(500)] *= spike
+    found = bad_sectors(g, np.array([np.cos(2 * phi), np.sin(2 * phi)]), np.full(19, 300.0))
+    np.testing.assert_array_equal(found, spiked)
 
 
 @pytest.mark.parametrize("name", ROCKS)

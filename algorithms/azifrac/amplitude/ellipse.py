@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from azifrac.amplitude.direct_fit import bad_sectors, fit_ellipses
 from azifrac.amplitude.method import Options, Samples
 from azifrac.amplitude.ruger import Ruger
 from azifrac.amplitude.sectors import Sectors, pooled_gradients
@@ -12,23 +13,6 @@ from azifrac.amplitude.signatures import cracked, exact_harmonics
 from azifrac.amplitude.weaknesses import CRACK_DENSITIES
 from azifrac.arrays import Floats
 from azifrac.axes import axis_difference, wrap_axis
-from azifrac.compiler.kernels import kernel, subroutine
-from azifrac.compiler.lanes import (
-    LANES,
-    Lanes,
-    any_of,
-    arctan2,
-    at_least,
-    double,
-    like,
-    load,
-    room,
-    single,
-    spread,
-    sqrt,
-    store,
-    where,
-)
 from azifrac.fitting.statistics import student_factor
 from azifrac.layout import Layout
 from azifrac.rocks.fractures import OPENNESS
@@ -80,25 +64,20 @@ class Ellipse(Ruger):
         cases = [cracked(priors.rock, e, OPENNESS[fluid], priors.interface) for e in CRACK_DENSITIES]
         r0, r2, r4 = exact_harmonics(cases, self.used).transpose(1, 2, 0)
         data = r0 + r2 * self.used.harmonic(2)[0][:, None] + r4 * self.used.harmonic(4)[0][:, None]
-        shortest, longest = self._fit(
-            self.sectors.gradients(np.ascontiguousarray(data, np.float32), np.arange(len(data))), guard=False
-        )[:2]
+        gradients = self.sectors.gradients(np.ascontiguousarray(data, np.float32), np.arange(len(data)))
+        shortest, longest = fit_ellipses(gradients, self.harmonics, self.blur)[:2]
         return np.where([case.normal < 0.95 for case in cases], longest / shortest, np.nan)
 
     def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
-        rows, core = self.options.rows, (..., *samples.core)
+        rows, pool = self.options.rows, self.options.pool
         gradients = self.sectors.gradients(samples.data, self.model.rows)
-        fitted = self._fit(gradients, guard=True)
-        data, guarded = samples.data.copy(), np.flatnonzero(fitted[4] >= 0)
-        stack, at = np.nonzero(self.sector[:, None] == fitted[4, guarded])
-        data[rows[stack], guarded[at]] = np.nan
+        bad, data = bad_sectors(gradients, self.harmonics, self.limits), samples.data.copy()
+        guarded = np.flatnonzero(bad >= 0)
+        stack, at = np.nonzero(self.sector[:, None] == bad[guarded])
+        data[rows[stack], guarded[at]] = gradients[bad[guarded], guarded] = np.nan
         samples = replace(samples, data=data)
-        if self.options.pool:
-            gradients[fitted[4, guarded].astype(int), guarded] = np.nan
-            fitted = self._fit(pooled_gradients(gradients, samples.shape, samples.core, self.options.pool), guard=False)
-        else:
-            fitted = fitted.reshape(-1, *samples.shape)[core].reshape(len(fitted), -1)
-        shortest, longest, direction, misfit, _ = fitted
+        gradients = pooled_gradients(gradients, samples.shape, samples.core, pool) if pool else samples.crop(gradients)
+        shortest, longest, direction, misfit = fit_ellipses(gradients, self.harmonics, self.blur)
 
         needed = _FROM_RUGER.intersection(wanted) | ({"confidence"} if "strike" in wanted else set())
         outputs = super().compute(samples, needed) if needed else {}
@@ -117,91 +96,3 @@ class Ellipse(Ruger):
                 muted = np.isnan(data[rows[ends]]).mean(axis=0).reshape(samples.shape)[samples.core].ravel() > 0.5
                 outputs["crack_density"][muted] = np.nan
         return {name: outputs[name] + 0 * ratio for name in wanted if name in outputs}
-
-    def _fit(self, gradients: Floats, guard: bool) -> Floats:
-        """``[5, sample]``: the two semi-axes, the long one's azimuth, the misfit, and the sector dropped or -1."""
-        out = np.empty((5, gradients.shape[1]))
-        _fit_ellipses(gradients, self.harmonics, self.blur, self.limits if guard else self.limits + np.inf, out)
-        return out
-
-
-@subroutine
-def _direct_fit(g: Floats, harmonics: Floats, without: Lanes, tolerance: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The ellipse 1/G² = a + b cos 2φ + c sin 2φ, and its sum of squared radial residuals, taking G as positive.
-
-    Fitzgibbon's constraint is a² − b² − c² = 1. With a = 1 his eigenproblem has one root λ ≥ 0, of a concave
-    function, which Newton's method approaches from above. The sector ``without`` is left out, and sets the precision.
-    """
-    n = m0 = m1 = m2 = s00 = s01 = s02 = s11 = s12 = s22 = b = c = total = like(0.0, without)
-    for k in range(g.shape[0]):
-        u = like(load(g, k), n) * like(load(g, k), n)
-        used = (u == u) & (without != k)
-        n, u = where(used, n + 1.0, n), where(used, u, 0.0)
-        v, w = u * harmonics[0, k], u * harmonics[1, k]
-        m0, m1, m2 = m0 + u, m1 + v, m2 + w
-        s00, s01, s02, s11, s12, s22 = s00 + u * u, s01 + u * v, s02 + u * w, s11 + v * v, s12 + v * w, s22 + w * w
-    each = 1.0 / n
-    s00, s01, s02 = s00 - m0 * m0 * each, s01 - m0 * m1 * each, s02 - m0 * m2 * each
-    s11, s12, s22 = s11 - m1 * m1 * each, s12 - m1 * m2 * each, s22 - m2 * m2 * each
-    root, moving = at_least(s00, 0.0), n >= 3
-    for _ in range(12):
-        inverse = 1.0 / ((s11 + root) * (s22 + root) - s12 * s12)
-        b = where(moving, (s12 * s02 - (s22 + root) * s01) * inverse, b)
-        c = where(moving, (s12 * s01 - (s11 + root) * s02) * inverse, c)
-        step = (s00 - root + b * s01 + c * s02) / (1.0 - b * b - c * c)
-        root = at_least(root + step, 0.0)
-        moving &= ~(abs(step) < tolerance * (s11 + s22))
-        if not any_of(moving):
-            break
-    a = n / (m0 + b * m1 + c * m2)
-    for k in range(g.shape[0]):
-        value = like(load(g, k), n)
-        miss = value - 1.0 / sqrt(a * (1.0 + b * harmonics[0, k] + c * harmonics[1, k]))
-        total += where((value == value) & (without != k), miss * miss, 0.0)
-    return a, a * b, a * c, where(n >= 3, total, np.nan)
-
-
-@subroutine
-def _suspect(g: Floats, harmonics: Floats) -> tuple[Lanes, Lanes]:
-    """The sector whose removal helps most, and about what sum of squares that leaves. Ties fall as float32 rounds."""
-    least, sector = single(np.inf), single(-1.0)
-    for k in range(len(g)):
-        left = _direct_fit(g, harmonics, single(k), 1e-4)[3]
-        better = (load(g, k) == load(g, k)) & (left < least)
-        least, sector = where(better, left, least), where(better, single(k), sector)
-    return double(sector), double(least)
-
-
-@kernel
-def _fit_ellipses(gradients: Floats, harmonics: Floats, blur: float, limits: Floats, out: Floats) -> None:
-    """The rows of :meth:`Ellipse._fit`. ``limits[n]`` is the F statistic at which one of n sectors is dropped."""
-    sectors = gradients.shape[0]
-    g = room(sectors)
-    for at in range(0, gradients.shape[1], LANES):
-        count = size = vote = spread(0.0)
-        limit, dropped = spread(np.inf), spread(-1.0)
-        for k in range(sectors):
-            value = load(gradients, k, at)
-            count, size = count + where(value == value, 1.0, 0.0), size + where(value == value, abs(value), 0.0)
-            vote += where(value > 0.0, 1.0, where(value < 0.0, -1.0, 0.0))
-        for k in range(sectors):
-            store(load(gradients, k, at) * (count / where(vote >= 0, size, -size)), g, k)
-            limit = where(count == k + 1, limits[k + 1], limit)
-        a, b, c, total = _direct_fit(g, harmonics, dropped, 1e-7)
-        most = where(total > 1e-5, total / (1.0 + limit / (count - 4)), 0.0)  # what the F statistic allows a trial
-        if any_of(most > 0.0):
-            suspect, left = _suspect(g, harmonics)
-            if any_of(left < 2.0 * most):
-                trial = _direct_fit(g, harmonics, suspect, 1e-7)
-                better = (left < 2.0 * most) & (trial[3] < most)
-                a, b, c = where(better, trial[0], a), where(better, trial[1], b), where(better, trial[2], c)
-                total, dropped = where(better, trial[3], total), where(better, suspect, dropped)
-        positive = negative = spread(False)
-        for k in range(sectors):
-            positive |= (dropped != k) & (load(g, k) >= 0.0)
-            negative |= (dropped != k) & (load(g, k) <= 0.0)
-        eccentric, one_sign = sqrt(b * b + c * c) / blur, (positive | negative) & ~(positive & negative)
-        scale = where(one_sign & (eccentric < a) & (total == total), size / count, np.nan)
-        axes = scale / sqrt(a + eccentric), scale / sqrt(a - eccentric)
-        for row, values in enumerate((*axes, arctan2(-c, -b) * (90 / np.pi), sqrt(total / count), dropped)):
-            store(values, out, row, at)
