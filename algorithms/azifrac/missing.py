@@ -4,7 +4,7 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats
 from azifrac.compiler.kernels import inlined, kernel, subroutine
-from azifrac.compiler.lanes import LANES, any_of, load
+from azifrac.compiler.lanes import LANES, any_of, as_stored, load, store, where
 
 #: Samples needed on each side of a sample to tell whether it lies in a run of zeros.
 CONTEXT = 2
@@ -36,8 +36,10 @@ def mark_missing(traces: Floats, keep: range | None = None, overwrite: bool = Fa
 def mark_undefined(results: Floats) -> None:
     """Put NaN in contiguous float32 results wherever a reader would take them for undefined."""
     flat = results.reshape(-1)
-    for j in range(flat.size):
-        flat[j] = flat[j] if abs(flat[j]) < np.float32(1e30) else np.float32(np.nan)
+    for at in range(0, flat.size, LANES):
+        values = as_stored(flat, at)
+        if any_of(abs(values) >= 1e30):
+            store(where(abs(values) >= 1e30, np.nan, values), flat, at)
 
 
 @kernel

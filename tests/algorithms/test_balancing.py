@@ -8,8 +8,9 @@ from azifrac.amplitude.doubt import Ring
 from azifrac.amplitude.pooling import Pool
 from azifrac.balancing import check
 from azifrac.balancing.mixing import flatten, mix
-from azifrac.balancing.operators import spectra_of
-from azifrac.balancing.rings import Rings, departures, pilots, ring_mean, scatter
+from azifrac.balancing.operators import Band, Pilot, spectra_of
+from azifrac.balancing.rings import Rings, departures, pilots, ratio, ring_mean, scatter
+from azifrac.balancing.step import step
 from azifrac.balancing.undoing import mend
 from azifrac.balancing.warp import _move
 from azifrac.balancing.windows import _taper
@@ -107,6 +108,33 @@ def test_pilots_and_the_departures_from_them(random):
     np.testing.assert_allclose(
         scatter(traces, pilot, weights), np.einsum("prs,prsn->prn", weights, (traces - pilot) ** 2)
     )
+
+
+def test_the_pilot_equals_its_twin(random):
+    spectra, band = spectra_of(seismic(random, 2, 3, 5, 48)), Band.of(48, 4.0)
+    weights, noise, filled = (random.uniform(size=(2, 3, last)) for last in (5, 25, 1))
+    weights[0, 0] = noise[0, 0] = 0
+    whole = ring_mean(spectra, weights)[:, :, 0]
+    power = np.abs(whole) ** 2 @ band.smoother
+    signal, variance = np.maximum(power - ratio(noise, weights.sum(2)[..., None]), 0.02 * power), noise + 1e-4 * power
+    precision = ratio(2 * filled, variance + 9e-4 * variance.max(axis=2, keepdims=True)).repeat(2, axis=2)
+    expected = whole, whole * ratio(signal, power), power, signal, precision
+    for found, wanted in zip(Pilot.of(spectra, weights, noise, filled, band), expected, strict=True):
+        np.testing.assert_allclose(found, wanted)
+
+
+@pytest.mark.parametrize(("slots", "errors", "scale"), [(5, 6, 1.0), (19, 2, 1e25), (3, 6, 1e-25)])
+def test_the_step_equals_its_twin(random, slots, errors, scale):
+    spectra, basis = (np.float32(scale * random.standard_normal((2, 3, rows, 50))) for rows in (slots, errors))
+    precision, weights = random.uniform(size=(2, 3, 50)) / scale**2, random.uniform(size=(2, 3, slots))
+    strayed, allowed = random.uniform(0.1, 1, (2, 2, 3, slots, errors))
+    weights[0, 0], weights[1, 1, 1] = 0, 0
+    lever = basis * precision[:, :, None]
+    normal = weights[..., None, None] * (lever @ basis.mT)[:, :, None] + np.eye(errors) / allowed[..., None]
+    pull = weights[..., None] * ((spectra - ring_mean(spectra, weights)) @ lever.mT) - strayed / allowed
+    change, variance = step(spectra, basis, precision, weights, strayed, allowed)
+    np.testing.assert_allclose(change, np.linalg.solve(normal, pull[..., None])[..., 0], atol=1e-6)
+    np.testing.assert_allclose(variance, np.einsum("...ii->...i", np.linalg.inv(normal)), rtol=1e-6)
 
 
 def test_the_sums_of_the_check_equal_their_twin(random):

@@ -16,6 +16,7 @@ from azifrac.compiler.lanes import (
     add_live,
     any_of,
     arctan2,
+    as_stored,
     at_least,
     double,
     like,
@@ -79,8 +80,8 @@ def _fit_ellipses(gradients: Floats, harmonics: Floats, blur: float, out: Floats
             changes_sign |= load(g, k) <= 0.0
             for row, part in enumerate(_moments(load(g, k), harmonics, k)):
                 store(part + load(one.moments, 0, row) if k else part, one.moments, 0, row)
-        _solve(one, 1e-7, none)
-        a, b, c = ellipse = _ellipse(one, 0, none)
+        _solve(one, 1e-7)
+        a, b, c = ellipse = _ellipse(one, 0)
         total, eccentric = _left(g, harmonics, ellipse, none), sqrt(b * b + c * c) / blur
         scale = where(~changes_sign & (eccentric < a) & (total == total), size, np.nan)
         axes = scale / sqrt(a + eccentric), scale / sqrt(a - eccentric)
@@ -97,12 +98,12 @@ def _bad_sectors(gradients: Floats, harmonics: Floats, limits: Floats, out: Floa
     for at in range(0, gradients.shape[1], LANES):
         count, least, suspect = _normalise(gradients, at, g)[0], single(np.inf), single(-1.0)
         _leave_each_out(g, harmonics, own, trials.moments)
-        _solve(trials, 1e-5, least)
+        _solve(trials, 1e-5)
         for k in range(sectors):
-            left, value = _left(g, harmonics, _ellipse(trials, k, least), single(k)), single(load(g, k))
+            left, value = _left(g, harmonics, _ellipse(trials, k), single(k)), as_stored(g, k)
             better = (value == value) & (left < least)
             least, suspect = where(better, left, least), where(better, single(k), suspect)
-        total, limit = double(_left(g, harmonics, _ellipse(trials, sectors, least), single(-1.0))), spread(np.inf)
+        total, limit = double(_left(g, harmonics, _ellipse(trials, sectors), single(-1.0))), spread(np.inf)
         for live in range(_FEWEST, sectors + 1):
             limit = where(count == live, limits[live], limit)
         helps = (total > _EXACT) & (double(least) * (1.0 + limit / (count - 4)) < total)
@@ -140,17 +141,17 @@ def _leave_each_out(g: Floats, harmonics: Floats, own: Floats, moments: Floats) 
     ``own`` is room for each sector's.
     """
     for k in range(len(g)):
-        for row, part in enumerate(_moments(single(load(g, k)), harmonics, k)):
+        for row, part in enumerate(_moments(as_stored(g, k), harmonics, k)):
             store(part, own, k, row)
     for row in range(_MOMENTS):
         earlier = later = single(0.0)
         for k in range(len(g)):
             store(earlier, moments, k, row)
-            earlier += single(load(own, k, row))
+            earlier += as_stored(own, k, row)
         store(earlier, moments, len(g), row)
         for k in range(len(g) - 1, -1, -1):
-            store(single(load(moments, k, row)) + later, moments, k, row)
-            later += single(load(own, k, row))
+            store(as_stored(moments, k, row) + later, moments, k, row)
+            later += as_stored(own, k, row)
 
 
 @inlined
@@ -162,32 +163,32 @@ def _moments(value: Lanes, harmonics: Floats, k: int) -> tuple[Lanes, ...]:
 
 
 @subroutine
-def _solve(trials: _Trials, tolerance: float, model: Lanes) -> None:
-    """Find b and c in the precision of ``model``. The second moments are first made central, in place."""
+def _solve(trials: _Trials, tolerance: float) -> None:
+    """Find b and c. The second moments are first made central, in place."""
     for k in range(len(trials.root)):
         sums = trials.moments[k]
-        n, row = like(load(sums, _COUNT), model), _UU
+        n, row = as_stored(sums, _COUNT), _UU
         for a in range(_U, _UU):
-            mean = like(load(sums, a), model) / n
+            mean = as_stored(sums, a) / n
             for b in range(a, _UU):
-                store(like(load(sums, row), model) - mean * like(load(sums, b), model), sums, row)
+                store(as_stored(sums, row) - mean * as_stored(sums, b), sums, row)
                 row += 1
-        store(where(n >= 3, at_least(like(load(sums, _UU), model), 0.0), np.nan), trials.root, k)
+        store(where(n >= 3, at_least(as_stored(sums, _UU), 0.0), np.nan), trials.root, k)
     for _ in range(12):
         unsettled = spread(False)
         for k in range(len(trials.root)):
-            unsettled |= _newton_step(trials, k, tolerance, model)
+            unsettled |= _newton_step(trials, k, tolerance)
         if not any_of(unsettled):
             break
 
 
 @inlined
-def _newton_step(trials: _Trials, k: int, tolerance: float, model: Lanes) -> Lanes:
+def _newton_step(trials: _Trials, k: int, tolerance: float) -> Lanes:
     """Returns where one more is needed. A root that has settled stays, whatever its neighbours need."""
     s = trials.moments[k]
-    uu, uv, uw = like(load(s, _UU), model), like(load(s, _UV), model), like(load(s, _UW), model)
-    vv, vw, ww = like(load(s, _VV), model), like(load(s, _VW), model), like(load(s, _WW), model)
-    root = like(load(trials.root, k), model)
+    uu, uv, uw = as_stored(s, _UU), as_stored(s, _UV), as_stored(s, _UW)
+    vv, vw, ww = as_stored(s, _VV), as_stored(s, _VW), as_stored(s, _WW)
+    root = as_stored(trials.root, k)
     inverse = 1.0 / ((vv + root) * (ww + root) - vw * vw)
     b, c = (vw * uw - (ww + root) * uv) * inverse, (vw * uv - (vv + root) * uw) * inverse
     step = (uu - root + b * uv + c * uw) / (1.0 - b * b - c * c)
@@ -199,11 +200,11 @@ def _newton_step(trials: _Trials, k: int, tolerance: float, model: Lanes) -> Lan
 
 
 @inlined
-def _ellipse(trials: _Trials, k: int, model: Lanes) -> Vector:
+def _ellipse(trials: _Trials, k: int) -> Vector:
     """a, b and c of a trial that is solved; NaN with under three sectors."""
-    s, b, c = trials.moments[k], like(load(trials.b, k), model), like(load(trials.c, k), model)
-    u, v, w = like(load(s, _U), model), like(load(s, _V), model), like(load(s, _W), model)
-    a = like(load(s, _COUNT), model) / (u + b * v + c * w)
+    s, b, c = trials.moments[k], as_stored(trials.b, k), as_stored(trials.c, k)
+    u, v, w = as_stored(s, _U), as_stored(s, _V), as_stored(s, _W)
+    a = as_stored(s, _COUNT) / (u + b * v + c * w)
     return a, a * b, a * c
 
 
@@ -212,7 +213,7 @@ def _left(g: Floats, harmonics: Floats, ellipse: Vector, without: Lanes) -> Lane
     """The sum of the squared radial residuals of the other live sectors, taking G as positive."""
     (a, b, c), total = ellipse, 0.0 * ellipse[0]
     for k in range(len(g)):
-        value = like(load(g, k), without)
+        value = as_stored(g, k)
         miss = value - 1.0 / sqrt(multiply_add(c, harmonics[1, k], multiply_add(b, harmonics[0, k], a)))
         total += where((value == value) & (without != k), miss * miss, 0.0)
     return total

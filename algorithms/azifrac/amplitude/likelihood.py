@@ -20,6 +20,7 @@ from azifrac.compiler.kernels import inlined, kernel, subroutine
 from azifrac.compiler.lanes import (
     LANES,
     Lanes,
+    as_stored,
     double,
     load,
     multiply_add,
@@ -187,15 +188,15 @@ def _likelihood(matches: _Matches, candidates: Candidates, positive: Lanes) -> L
     """Summed over the signatures. ``positive`` is the expected sign of the intercept."""
     sums = single(0.0)
     for k in range(candidates.weight.size):
-        information = single(load(matches.information, k))
-        tail = _TAILS * information / multiply_add(information, _TAILS, single(load(matches.misfit, k)))
+        information = as_stored(matches.information, k)
+        tail = _TAILS * information / multiply_add(information, _TAILS, as_stored(matches.misfit, k))
         for _ in range(3):
             tail *= tail
         root = sqrt(0.5 / information)
-        store(candidates.weight[k] * tail * root * sqrt(single(load(matches.volume, k))), matches.likelihood, k)
-        store(root * single(load(matches.match, k)), matches.size, k)
+        store(candidates.weight[k] * tail * root * sqrt(as_stored(matches.volume, k)), matches.likelihood, k)
+        store(root * as_stored(matches.match, k), matches.size, k)
     for k in range(candidates.weight.size):
         lean = candidates.lean[k]
-        sign_rule = multiply_add(lean * positive, erf(single(load(matches.size, k))), 1.0) if lean else single(1.0)
-        sums = multiply_add(single(load(matches.likelihood, k)), sign_rule, sums)
+        sign_rule = multiply_add(lean * positive, erf(as_stored(matches.size, k)), 1.0) if lean else single(1.0)
+        sums = multiply_add(as_stored(matches.likelihood, k), sign_rule, sums)
     return sums

@@ -15,7 +15,7 @@ from azifrac.balancing.design import Design, design
 from azifrac.balancing.operators import FARTHEST, LARGEST, NEAREST, PHASE, Band
 from azifrac.balancing.rings import Rings, pilots, ratio, ring_mean
 from azifrac.balancing.undoing import mend
-from azifrac.balancing.windows import TAPER, Cutter, Layer, Piece, Squares, Windows, in_squares
+from azifrac.balancing.windows import TAPER, Cutter, Layer, Piece, Windows, in_squares
 from azifrac.layout import Layout
 from azifrac.surfaces import Surface
 
@@ -24,6 +24,8 @@ NEEDED = 135.0
 STEPOUT = 1
 
 _STEPS = 3
+#: Parts of 3 × 3 bins: all of them, the one in the middle, and one on an edge, which is as far from it as most are.
+_POOL, _CENTRE, _EDGE = slice(None), slice(4, 5), slice(1, 2)
 #: The prior variance of an error that is held as it is.
 _HELD = 1e-10
 
@@ -52,25 +54,26 @@ class Balancer:
         self.rings, self.step, self.top = Rings.of(layout, np.arange(len(layout))), sample_step, top
         self.cutter = Cutter(self.rings, sample_step, FARTHEST, TAPER, (NEEDED, -NEAREST), shortest=0.0)
 
-    def measure(self, pieces: Iterable[Piece], side: int = 3) -> Sample:
-        """The errors in squares of ``side`` bins."""
-        return self._sample([cut for squares in in_squares(pieces, side) for cut in self._cut(squares)])
+    def measure(self, pieces: Iterable[Piece]) -> Sample:
+        """The errors in squares of 3 × 3 bins."""
+        return self._sample(*self._cut(pieces, 3, [_POOL]))
+
+    def measure_bins(self, piece: Piece, sample: Sample) -> Sample:
+        """Those of each bin, starting from what is usual in a sample."""
+        places, cuts = self._cut([piece], 1, [_POOL])
+        prior = self._prior(len(places), _median(_unwrapped(sample.design), sample.design.measured), LARGEST**2)
+        return Sample(self._designs(cuts, prior, sample.frequency, _STEPS - 1), places, sample.frequency)
 
     def learn(self, pieces: Iterable[Piece]) -> Usual:
         """The first pass."""
-        pooled, single = [], []
-        for squares in in_squares(pieces):
-            pooled += self._cut(squares)
-            single += self._cut(squares, member=1)
-        found, places, frequency = self._sample(pooled)
+        places, pooled, single = self._cut(pieces, 3, [_POOL, _EDGE])
+        found, _, frequency = self._sample(places, pooled)
         mean = _median(_unwrapped(found), found.measured)
         of_pools, enough = _excess(found, mean), found.measured.mean(axis=0) > 0.1 * found.measured.mean()
         mean *= enough[..., None]
 
         better = self._designs(pooled, self._prior(len(places), mean, of_pools), frequency, _STEPS - 1)
-        own = {tuple(place): at for at, place in enumerate(places.tolist())}
-        prior = better.at(np.array([own[tuple(p)] for _, where in single for p in where.tolist()], int))
-        prior.variance[:] = [*LARGEST[:2] ** 2, *[_HELD] * 4]
+        prior = self._prior(len(places), better.errors, np.array([*LARGEST[:2] ** 2, *[_HELD] * 4]))
         of_bins = _excess(self._designs(single, prior, frequency, 1), prior.errors)
         of_bins[..., 2:] = _HELD
         left = ring_mean(_median(better.variance, better.measured), np.where(better.measured.any(axis=0), 1.0, 0.0))
@@ -83,10 +86,11 @@ class Balancer:
         bins, members = self._layer(inlines[:, None], crosslines), neighbours(data.shape[1:3], core, STEPOUT)
         own = members[:, members.shape[1] // 2]
         found = self._prior(own.size, usual.mean, usual.of_pools)
-        for pools, variance, is_pooled in ((members, usual.of_pools, True), (own[:, None], usual.of_bins, False)):
-            found.variance[:], steps = variance, _STEPS - 1 if is_pooled else 1
-            for cut in self.cutter.cut(_flat(data), start, bins, bins.at(own), pools) if usual.measured else ():
-                found.put(cut.pools, design(cut, found.at(cut.pools), self.step, usual.frequency, steps, is_pooled))
+        cuts = self.cutter.cut_parts(_flat(data), start, bins, bins.at(own), members, [_POOL, _CENTRE])
+        for pooled, single in cuts if usual.measured else ():
+            local = design(pooled, found.at(pooled.pools), self.step, usual.frequency, _STEPS - 1)
+            local.variance[:] = usual.of_bins
+            found.put(single.pools, design(single, local, self.step, usual.frequency, 1, every_error=False))
 
         out, real = data[:, core[0], core[1]].copy(), self.rings.fold > 0
         starts = start - np.nan_to_num(bins.top[own], nan=usual_top)
@@ -98,26 +102,31 @@ class Balancer:
         top = self.top.at(inlines, crosslines).ravel()
         return Layer(top, 0 * top)
 
-    def _cut(self, squares: Squares, member: int | None = None) -> list[tuple[Windows, Floats]]:
-        """The windows of some squares, or of one bin of each, with the inline and crossline of the squares."""
-        traces, inlines, crosslines, members, start = squares
-        bins, used = self._layer(inlines, crosslines), members if member is None else members[:, [member]]
-        places = np.column_stack([inlines[members].mean(axis=1), crosslines[members].mean(axis=1)])
-        return [(cut, places[cut.pools]) for cut in self.cutter.cut(traces, start, bins, bins.middles(members), used)]
+    def _cut(self, pieces: Iterable[Piece], side: int, parts: Sequence[slice]) -> list[Any]:
+        """The inline and crossline of each square, and then the windows of each part of the squares."""
+        places, cuts = [np.zeros((0, 2))], [list[Windows]() for _ in parts]
+        for traces, inlines, crosslines, members, start in in_squares(pieces, side):
+            bins = self._layer(inlines, crosslines)
+            middles = np.column_stack([inlines[members].mean(axis=1), crosslines[members].mean(axis=1)])
+            for batch in self.cutter.cut_parts(traces, start, bins, bins.middles(members), members, parts):
+                places.append(middles[batch[0].pools])
+                for held, windows in zip(cuts, batch, strict=True):
+                    held.append(windows)
+        return [np.concatenate(places), *cuts]
 
-    def _sample(self, cuts: Sequence[tuple[Windows, Floats]]) -> Sample:
-        places, frequency = np.concatenate([np.zeros((0, 2)), *(where for _, where in cuts)]), 30.0
+    def _sample(self, places: Floats, cuts: Sequence[Windows]) -> Sample:
+        frequency = 30.0
         if cuts:
-            means = np.concatenate([pilots(cut.traces, cut.weights)[:, :, 0] * cut.taper for cut, _ in cuts])
+            means = np.concatenate([pilots(cut.traces, cut.weights)[:, :, 0] * cut.taper for cut in cuts])
             power = np.sum(np.abs(np.fft.rfft(means)) ** 2, axis=(0, 1))
             frequency = Band.of(means.shape[-1], self.step).centre(power).item()
         return Sample(
             self._designs(cuts, self._prior(len(places), 0.0, LARGEST**2), frequency, _STEPS), places, frequency
         )
 
-    def _designs(self, cuts: Sequence[tuple[Windows, Floats]], prior: Design, frequency: float, steps: int) -> Design:
+    def _designs(self, cuts: Sequence[Windows], prior: Design, frequency: float, steps: int) -> Design:
         found, first = prior.at(np.arange(len(prior.errors))), 0
-        for cut, _ in cuts:
+        for cut in cuts:
             pools, first = first + np.arange(cut.pools.size), first + cut.pools.size
             found.put(pools, design(cut, prior.at(pools), self.step, frequency, steps))
         return found

@@ -8,6 +8,7 @@ import numpy as np
 
 from azifrac.arrays import Complexes, Floats
 from azifrac.balancing.rings import pilots, ratio
+from azifrac.compiler.kernels import kernel
 from azifrac.fitting.batches import combine
 
 GAIN, SHIFT, PHASE, TILT, GAIN_DRIFT, SHIFT_DRIFT = range(6)
@@ -74,28 +75,43 @@ class Pilot(NamedTuple):
     clean: Complexes  # less the share that is noise
     power: Floats  # smoothed
     signal: Floats  # the part of that which is not noise
-    whitening: Floats  # [pool, ring, 1, frequency]: gives the noise of a stack of weight 1 unit variance
+    precision: Floats  # of the noise of a stack of weight 1, as weights for the products of :func:`as_real`'s rows
 
     @classmethod
     def of(cls, spectra: Complexes, weights: Floats, noise: Floats, filled: Floats, band: Band) -> "Pilot":
         """``noise`` is the power of a stack of weight 1, and ``filled`` the mean square of the taper."""
         whole = pilots(as_real(spectra), weights)[:, :, 0].view(complex)
         power = band.smooth(power_of(whole))
-        signal = np.maximum(power - ratio(noise, weights.sum(axis=-1, keepdims=True)), 0.02 * power)
-        noise = noise + _MODEL_ERROR**2 * power
-        noise += _DYNAMIC_RANGE**2 * noise.max(axis=-1, keepdims=True)
-        return cls(whole, whole * ratio(signal, power), power, signal, np.sqrt(ratio(2 * filled, noise))[:, :, None])
+        found = cls(whole, np.empty_like(whole), power, np.empty_like(power), np.empty_like(as_real(whole)))
+        _sift(noise, weights.sum(axis=-1), filled, found)
+        return found
 
     @property
-    def precision(self) -> Floats:
-        """The square of the whitening, as weights for the products of :func:`as_real`'s rows."""
-        return np.square(self.whitening[:, :, 0]).repeat(2, axis=-1)
+    def whitening(self) -> Floats:
+        """``[pool, ring, 1, frequency]``: gives that noise unit variance."""
+        return np.sqrt(self.precision[:, :, None, ::2])
 
     def wavelet(self, filled: Floats) -> Floats:
         """The spectrum of a zero-phase wavelet with the signal's amplitudes, and a peak of the signal's RMS."""
         amplitude = np.sqrt(self.signal)
         rms = np.sqrt(ratio(self.signal.sum(axis=-1, keepdims=True), 2 * filled))
         return amplitude * ratio(rms, amplitude.sum(axis=-1, keepdims=True))
+
+
+@kernel
+def _sift(noise: Floats, weight: Floats, filled: Floats, pilot: Pilot) -> None:
+    """Fill in a pilot from its whole spectrum and its power. Its stacks have this much ``weight`` together."""
+    for pool, ring in np.ndindex(weight.shape):
+        power, own, each = pilot.power[pool, ring], noise[pool, ring], 1.0 / (weight[pool, ring] or np.inf)
+        strongest = 0.0
+        for j in range(power.size):
+            strongest = max(strongest, own[j] + _MODEL_ERROR**2 * power[j])
+        for j in range(power.size):
+            pilot.signal[pool, ring, j] = signal = max(power[j] - own[j] * each, 0.02 * power[j])
+            pilot.clean[pool, ring, j] = pilot.whole[pool, ring, j] * (signal / (power[j] or np.inf))
+            variance = own[j] + _MODEL_ERROR**2 * power[j] + _DYNAMIC_RANGE**2 * strongest
+            precision = 2.0 * filled[pool, ring, 0] / (variance or np.inf)
+            pilot.precision[pool, ring, 2 * j] = pilot.precision[pool, ring, 2 * j + 1] = precision
 
 
 def operators(
@@ -120,7 +136,10 @@ def operators(
 
 def gain_and_shift(pilot: Complexes, band: Band) -> Complexes:
     """The first two :func:`operators`."""
-    return np.stack([pilot, band.delay(pilot)], axis=-2, dtype=np.complex64)
+    out = np.empty((*pilot.shape[:-1], 2, pilot.shape[-1]), np.complex64)
+    out[..., GAIN, :] = pilot
+    np.multiply(out[..., GAIN, :], (-1j * band.radians).astype(np.complex64), out=out[..., SHIFT, :])
+    return out
 
 
 def spectra_of(traces: Floats) -> Complexes:

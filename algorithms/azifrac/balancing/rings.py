@@ -8,7 +8,6 @@ import numpy as np
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import kernel
 from azifrac.compiler.lanes import LANES, load, multiply_add, spread, store, total
-from azifrac.fitting.batches import combine
 from azifrac.layout import Layout, rings_of
 
 #: A stack counts for less once its residual has this many times the power that is usual in its ring.
@@ -45,16 +44,15 @@ def ratio(above: Any, below: Any) -> Any:
 
 def ring_mean(values: Floats, weights: Floats) -> Any:
     """The mean over slots of ``values[..., slot, n]`` as ``[..., 1, n]``."""
-    return _shares(weights) @ values
+    return ratio(weights, weights.sum(axis=-1, keepdims=True))[..., None, :] @ values
 
 
 def pilots(traces: Floats, weights: Floats) -> Floats:
     """:func:`ring_mean` for traces or their spectra, with a weight for each."""
-    return combine(_shares(weights), traces)
-
-
-def _shares(weights: Floats) -> Floats:
-    return ratio(weights, weights.sum(axis=-1, keepdims=True))[..., None, :]
+    slots, count = traces.shape[-2:]
+    out, each = np.empty((*traces.shape[:-2], 1, count)), np.ascontiguousarray(weights, float).reshape(-1, slots)
+    _pilots(np.ascontiguousarray(traces).reshape(-1, slots, count), each, out.reshape(-1, count))
+    return out
 
 
 def departures(traces: Floats, pilot: Floats) -> Floats:
@@ -71,6 +69,20 @@ def scatter(traces: Floats, pilot: Floats, weights: Floats) -> Floats:
     out, each = np.empty((*traces.shape[:-2], count)), np.ascontiguousarray(weights).reshape(-1, slots)
     _scatter(traces.reshape(-1, slots, count), pilot.reshape(-1, count), each, out.reshape(-1, count))
     return out
+
+
+@kernel
+def _pilots(traces: Floats, weights: Floats, out: Floats) -> None:
+    """The loop of :func:`pilots`."""
+    for ring in range(len(out)):
+        whole = 0.0
+        for slot in range(weights.shape[1]):
+            whole += weights[ring, slot]
+        for at in range(0, out.shape[1], LANES):
+            sums = spread(0.0)
+            for slot in range(weights.shape[1]):
+                sums = multiply_add(load(traces, ring, slot, at), weights[ring, slot], sums)
+            store(sums * (1.0 / (whole or np.inf)), out, ring, at)
 
 
 @kernel

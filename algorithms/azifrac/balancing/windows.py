@@ -1,6 +1,6 @@
 """Cuts the traces around a layer out of a block: flat on its top, pooled over neighbours, and tapered."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -108,6 +108,12 @@ class Cutter:
 
     def cut(self, data: Floats, start: float, bins: Layer, pools: Layer, members: Integers) -> Iterator[Windows]:
         """The windows of some pools, each of the ``members[pool, n]`` of ``data[stack, bin, sample]``."""
+        return (windows for (windows,) in self.cut_parts(data, start, bins, pools, members, [slice(None)]))
+
+    def cut_parts(
+        self, data: Floats, start: float, bins: Layer, pools: Layer, members: Integers, parts: Sequence[slice]
+    ) -> Iterator[list[Windows]]:
+        """The same for each of some parts of the pools' members, which are flattened once for all."""
         step, lead = self.sample_step, int(self.above / self.sample_step)
         alike = np.abs(bins.top[members] - pools.top[:, None]) <= _THROW
         alike &= np.abs(bins.thickness[members] - pools.thickness[:, None]) <= _THICKENING
@@ -126,8 +132,9 @@ class Cutter:
                 places = np.where(alike[chosen], np.searchsorted(needed, members[chosen]), -1)
                 times, thickness = (np.arange(length) - lead) * step, pools.thickness[chosen]
                 near = (times >= -self.needed[0]) & (times <= thickness[:, None] + self.needed[1])
-                mixed = mix(flat, places, self.rings.rows.shape, np.arange(length) < ends[batch, None], near)
-                yield self._window(chosen, mixed, near, times, thickness)
+                inside, shape = np.arange(length) < ends[batch, None], self.rings.rows.shape
+                mixed = (mix(flat, places[:, part].copy(), shape, inside, near) for part in parts)
+                yield [self._window(chosen, each, near, times, thickness) for each in mixed]
 
     def _window(self, pools: Integers, mixed: Mixed, near: Booleans, times: Floats, thickness: Floats) -> Windows:
         """Choose the stacks, and the samples that they share. ``near[pool, sample]`` are those that are needed."""

@@ -110,9 +110,15 @@ def double(values: Lanes) -> Lanes:
 
 
 @machine.conversion(None)
-def like(values: Lanes, model: Lanes) -> Lanes:
-    """Lanes or a number in the precision of other lanes."""
+def like(values: Lanes, model: Lanes | Floats) -> Lanes:
+    """Lanes or a number in the precision of other lanes, or of an array."""
     return np.full(LANES, values, model.dtype).view(_Value)
+
+
+@inlined
+def as_stored(array: Floats, *index: int) -> Lanes:
+    """:func:`load` in the array's own precision."""
+    return like(load(array, *index), array)
 
 
 @machine.swap_pairs

@@ -123,6 +123,8 @@ def conversion(numbers: Vector | None) -> Callable[[Function], Function]:
     """For a function that gives lanes or a number this precision or, if None, that of its second argument."""
 
     def result(kind: Any, model: Any = None) -> Any:
+        if isinstance(model, types.Array):
+            model = SINGLES if model.dtype == types.f4 else NUMBERS
         return numbers or model if _kind(kind) in (NUMBERS, SINGLES) else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -10,11 +10,11 @@ from azifrac.arrays import Floats
 from azifrac.compiler.kernels import inlined, subroutine
 from azifrac.compiler.lanes import (
     Lanes,
+    as_stored,
     like,
     load,
     multiply_add,
     room,
-    single,
     single_room,
     spread,
     sqrt,
@@ -55,13 +55,13 @@ def first_component(problem: Problem) -> tuple[Lanes, Lanes]:
     for a in range(count):
         for b in range(count):
             store(_dot(whitening, a * count, moment, b * count, a + 1), spare, a * count + b)
-    _symmetric_product(count, spare, whitening, power, spread(0.0))
-    trace = _over_trace(count, power, singles[0], spread(0.0))
+    _symmetric_product(count, spare, whitening, power)
+    trace = _over_trace(count, power, singles[0])
     for step in range(3):
         if step == 2:  # or the 64th power could vanish in float32
-            _over_trace(count, singles[0], singles[0], single(0.0))
-        _symmetric_product(count, singles[0], singles[0], singles[1], single(0.0))
-        _symmetric_product(count, singles[1], singles[1], singles[0], single(0.0))
+            _over_trace(count, singles[0], singles[0])
+        _symmetric_product(count, singles[0], singles[0], singles[1])
+        _symmetric_product(count, singles[1], singles[1], singles[0])
     _longest_column(count, singles[0], spare)
 
     for a in range(count):
@@ -81,14 +81,14 @@ def first_component(problem: Problem) -> tuple[Lanes, Lanes]:
 
 
 @subroutine
-def _over_trace(count: int, matrix: Floats, out: Floats, zero: Lanes) -> Lanes:
-    """Divide a matrix by its trace, and return that. ``zero`` sets the precision, here and in the product."""
-    trace = zero
+def _over_trace(count: int, matrix: Floats, out: Floats) -> Lanes:
+    """Divide a matrix by its trace, and return that."""
+    trace = like(0.0, matrix)
     for a in range(count):
-        trace += like(load(matrix, a * count + a), zero)
+        trace += as_stored(matrix, a * count + a)
     scale = 1.0 / trace
     for at in range(count * count):
-        store(scale * like(load(matrix, at), zero), out, at)
+        store(scale * as_stored(matrix, at), out, at)
     return trace
 
 
@@ -102,15 +102,15 @@ def _dot(left: Floats, left_start: int, right: Floats, right_start: int, count: 
 
 
 @subroutine
-def _symmetric_product(count: int, left: Floats, right: Floats, out: Floats, zero: Lanes) -> None:
+def _symmetric_product(count: int, left: Floats, right: Floats, out: Floats) -> None:
     """``left`` times the transpose of ``right``, where that is known to be symmetric. Two rows share their loads."""
     for a in range(0, count, 2):
         for b in range(a + 2):
-            upper = lower = zero
+            upper = lower = like(0.0, out)
             for k in range(count):
-                shared = like(load(right, b * count + k), zero)
-                upper = multiply_add(like(load(left, a * count + k), zero), shared, upper)
-                lower = multiply_add(like(load(left, (a + 1) * count + k), zero), shared, lower)
+                shared = as_stored(right, b * count + k)
+                upper = multiply_add(as_stored(left, a * count + k), shared, upper)
+                lower = multiply_add(as_stored(left, (a + 1) * count + k), shared, lower)
             store(upper, out, a * count + b)
             store(lower, out, (a + 1) * count + b)
             if b < a:
