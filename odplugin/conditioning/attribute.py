@@ -18,7 +18,7 @@ from odplugin.engine.registry import Plugin, hooks_of
 
 TOP = Setting("top", "The top of the reservoir", "horizon")
 #: The squares of the sample that are used. More would hardly sharpen what is learnt.
-SQUARES = 50
+_SQUARES = 50
 
 
 class State(NamedTuple):
@@ -54,7 +54,7 @@ def azifrac_prepare(job: Job) -> Plan:
 
 @hookimpl
 def azifrac_calibrate(plan: Plan, blocks: Iterable[Block]) -> Mapping[str, Any]:
-    usual = plan.state.balancer.learn((b.data, b.inlines, b.crosslines, b.start) for b in islice(blocks, SQUARES))
+    usual = plan.state.balancer.learn((b.data, b.inlines, b.crosslines, b.start) for b in islice(blocks, _SQUARES))
     return {name: np.asarray(value).tolist() for name, value in usual._asdict().items()}
 
 
@@ -78,9 +78,9 @@ def with_leftover(layout: Layout, state: State) -> Layout:
 
 def _with_mutes(stacks: Floats) -> Floats:
     """Runs of missing samples become zeros, as other programs expect of mutes. They read back as missing."""
-    missing = np.isnan(stacks)
-    holed = missing.any(axis=-1)
-    traces, missing, run = stacks[holed], missing[holed], min(CONTEXT + 1, stacks.shape[-1])
+    holed = np.isnan(stacks.max(axis=-1))
+    traces, run = stacks[holed], min(CONTEXT + 1, stacks.shape[-1])
+    missing = np.isnan(traces)
     parts = [slice(step, stacks.shape[-1] - run + 1 + step) for step in range(run)]
     starts = np.logical_and.reduce([missing[:, part] for part in parts])
     for part in parts:

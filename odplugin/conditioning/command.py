@@ -1,7 +1,6 @@
 """Runs the conditioning, and writes the stacks' table and the page beside the stacks or the cubes."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -52,11 +51,10 @@ def condition(
 
 
 def _page(computation: Computation, reporter: Reporter) -> str:
-    with reporter.stage("Drawing", 2) as advance, ThreadPoolExecutor(1) as beside:
-        measuring = beside.submit(before_and_after, computation)
+    with reporter.stage("Drawing", 2) as advance:
+        looks = before_and_after(computation)
         from odplugin.conditioning.page import write_page  # matplotlib is slow to load
 
-        looks = measuring.result()
         advance(1)
         page = write_page(looks, computation, reporter.notes)
         advance(1)

@@ -1,7 +1,6 @@
 """Measures the stacks before and after they are conditioned, for the page."""
 
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from azifrac.arrays import Floats, Integers
 from azifrac.balancing.conditioning import Balancer, Sample
 from azifrac.balancing.windows import Piece
 from azifrac.missing import mark_missing
-from odplugin.conditioning.attribute import SQUARES
 from odplugin.engine.sample import sample_blocks
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.segy.file_set import Reading, SegySet
@@ -17,7 +15,6 @@ from odplugin.formats.segy.index import bin_keys
 from odplugin.reporting import Reporter
 from odplugin.volumes.computation import Computation
 from odplugin.volumes.source import Source
-from odplugin.volumes.workers import in_threads
 
 #: The bins on a side of the patch that shows the footprint.
 _PATCH = 20
@@ -38,8 +35,7 @@ def before_and_after(computation: Computation) -> tuple[Look, Look]:
     survey = source.footprint(Reporter())
     with SegySet(computation.drafts, Reading()) as after:
         after.take_as_written(computation.bins, computation.writer.sampling)
-        both = dict(in_threads(lambda stacks: _look(stacks, survey, balancer), (source, after)))
-    return both[source], both[after]
+        return _look(source, survey, balancer), _look(after, survey, balancer)
 
 
 def _look(stacks: Source, survey: Footprint, balancer: Balancer) -> Look:
@@ -47,7 +43,7 @@ def _look(stacks: Source, survey: Footprint, balancer: Balancer) -> Look:
         return stacks.read(bin_keys(inlines[:, None], crosslines), range(stacks.sampling.count))
 
     survey = replace(survey, times=(stacks.sampling.start, stacks.sampling.end))
-    blocks = islice(sample_blocks(survey, [balancer.top], read, Reporter()), SQUARES)
+    blocks = sample_blocks(survey, [balancer.top], read, Reporter(), side=3)
     sample = balancer.measure((block.data, block.inlines, block.crosslines, block.start) for block in blocks)
     middle = np.mean(survey.extent, axis=1)
     if len(sample.places):
@@ -58,4 +54,4 @@ def _look(stacks: Source, survey: Footprint, balancer: Balancer) -> Look:
         first = max(min(int(np.searchsorted(every, centre)) - _PATCH // 2, every.size - _PATCH), 0)
         lines.append(every[first : first + _PATCH])
     patch = (mark_missing(read(*lines), overwrite=True), lines[0], lines[1], survey.times[0])
-    return Look(sample, balancer.measure([patch], side=1), patch)
+    return Look(sample, balancer.measure_bins(patch, sample), patch)

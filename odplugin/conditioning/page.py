@@ -61,7 +61,7 @@ def _panels(rows: int, height: float, right: float = 0.86, **shared: bool | str)
     margins = {"left": 0.11, "right": right, "bottom": 0.6 / height, "top": 1 - 0.35 / height}
     axes = figure.subplots(rows, 2, squeeze=False, gridspec_kw=margins | {"wspace": 0.06, "hspace": 0.08}, **shared)  # type: ignore[call-overload]
     for each, state in zip(axes[0], _STATES, strict=True):
-        each.set_title(state, fontweight="bold")
+        each.set_title(state, fontweight="bold", y=1)
     return figure, axes
 
 

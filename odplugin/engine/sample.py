@@ -24,14 +24,14 @@ _MOST_ACROSS = 1000
 
 
 def sample_blocks(
-    survey: Footprint, horizons: Sequence[Surface], read: Reader, reporter: Reporter
+    survey: Footprint, horizons: Sequence[Surface], read: Reader, reporter: Reporter, side: int = SIDE
 ) -> Generator[Block, None, None]:
     """Squares that hold data, where all the horizons are picked."""
-    squares, whole, found = _squares(survey, horizons)[:_MOST_READ], slice(None), 0
+    squares, whole, found = _squares(survey, horizons, side)[:_MOST_READ], slice(None), 0
     total = min(len(squares), _WANTED)
     with reporter.stage("Looking at a sample of the stacks", total) as advance:
         for corner in squares:
-            inlines, crosslines = corner[:, None] + np.outer(survey.steps, np.arange(SIDE))
+            inlines, crosslines = corner[:, None] + np.outer(survey.steps, np.arange(side))
             data = mark_missing(read(inlines, crosslines), overwrite=True)
             if not np.isnan(data).all():
                 yield Block(data, (whole, whole, whole), inlines, crosslines, survey.times[0])
@@ -41,14 +41,14 @@ def sample_blocks(
         advance(total - found)
 
 
-def _squares(survey: Footprint, horizons: Sequence[Surface]) -> Integers:
+def _squares(survey: Footprint, horizons: Sequence[Surface], side: int) -> Integers:
     """The first inline and crossline of each, in the order to read them."""
     firsts = []
     for (low, high), step in zip(survey.extent, survey.steps, strict=True):
-        count = (high - low) // (SIDE * step) + 1
-        firsts.append(np.arange(low, high + 1, SIDE * step * -(-count // _MOST_ACROSS)))
+        count = (high - low) // (side * step) + 1
+        firsts.append(np.arange(low, high + 1, side * step * -(-count // _MOST_ACROSS)))
     picked = np.zeros((firsts[0].size, firsts[1].size), bool)
-    for down, across in ((0, 0), (1, 4), (3, 2), (5, 5), (4, 0)):
+    for down, across in np.array([(0, 0), (1, 4), (3, 2), (5, 5), (4, 0)]) * side // SIDE:
         lines = (firsts[0][:, None] + down * survey.steps[0], firsts[1] + across * survey.steps[1])
         picked |= np.isfinite(sum(horizon.at(*lines) for horizon in horizons))
     rows, columns = np.nonzero(picked)
