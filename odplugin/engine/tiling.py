@@ -13,8 +13,8 @@ def tile_shape(stacks: int, samples: int, plan: Plan, bins: tuple[int, ...], lar
     """Inlines and crosslines per block, for a survey of so many ``bins`` each way.
 
     Without a stepout, blocks run along the inlines, as files usually do. With one they are as large
-    as memory allows, so that few traces are read and fitted twice. Large ones are longer along the inlines,
-    which adds little to their rim and halves the calls to the system.
+    as memory allows, so that few traces are read and fitted twice. Large ones, and those of whole traces, are longer
+    along the inlines, which adds little to their rim and takes fewer calls to the system.
     """
     traces = max(BLOCK_VALUES // (stacks * samples), 1)
     if rim := plan.stepout:
@@ -22,7 +22,8 @@ def tile_shape(stacks: int, samples: int, plan: Plan, bins: tuple[int, ...], lar
         side = max(math.isqrt(2 * SAMPLES_AT_ONCE // piece) - 2 * rim, 12 * rim)
         side = min(max(math.isqrt(traces) - 2 * rim, 1), traces if largest else side)
         if side < 24 * rim:
-            return _even(bins[0], side), _even(bins[1], side)
+            longest = min(traces // (side + 2 * rim) - 2 * rim, 3 * side if plan.margin is None else side)
+            return _even(bins[0], side), _even(bins[1], max(longest, side))
         return _even(bins[0], side // 2), _even(bins[1], 2 * side)
     if not largest:
         traces = min(traces, max(WITHOUT_CONTEXT * SAMPLES_AT_ONCE // samples, 1))

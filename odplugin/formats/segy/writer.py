@@ -144,14 +144,14 @@ class SegyWriter:
                 _write_at(file, FILE_HEADER + int(numbers[first]) * self.trace_bytes, records[first:stop].ravel().data)
         return records
 
-    def read_back(self, path: Path, numbers: Integers) -> bytes:
-        """The bytes that stand where :meth:`write` puts those traces."""
-        pieces = []
+    def read_back(self, path: Path, numbers: Integers) -> Integers:
+        """The bytes that stand where :meth:`write` puts those traces, and zeros past the end of the file."""
+        records = np.zeros((numbers.size, self.trace_bytes), np.uint8)
         with path.open("rb") as file:
             for first, stop in runs(numbers):
                 file.seek(FILE_HEADER + int(numbers[first]) * self.trace_bytes)
-                pieces.append(file.read((stop - first) * self.trace_bytes))
-        return b"".join(pieces)
+                file.readinto(records[first:stop].ravel().data)
+        return records
 
     def _delay(self) -> tuple[int, int]:
         """The first sample's time as a two-byte number and its scalar."""
