@@ -23,7 +23,8 @@ def residual_noise(
     pilot = pilots(as_real(spectra), weights)
     power = by_frequency(pilot[:, :, 0] ** 2)
     real = as_real(operators(pilot[:, :, 0].view(complex), band.tilt(band.centre(power)), windows.times, band, more))
-    damping = (1e-9 * power.sum(axis=-1)[..., None, None] + 1e-30) * np.eye(real.shape[-2])
+    energy = power.sum(axis=-1)[..., None, None]
+    damping = np.where(energy > 0, 1e-9 * energy, 1.0) * np.eye(real.shape[-2])
     # (BBᵀ + damping)⁻¹ B takes a trace's dot products with the rows of B to its fit by them.
     fit, residual = combine(invert_each(dots(real, real) + damping), real), as_real(spectra) - pilot
     residual -= combine(dots(residual, real), fit)
