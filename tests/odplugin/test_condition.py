@@ -138,6 +138,26 @@ def test_clean_thin_beds_get_no_note(play, noise, caplog):
     assert "condition" not in caplog.text
 
 
+@pytest.mark.parametrize("above", [40, 110, 190])
+def test_nor_do_they_when_cut_off_just_above_the_reservoir(above, caplog):
+    caplog.set_level("INFO", "azifrac")
+    sand = small_play(3)
+    compute("hti_fourier", sand.stacks(CLEAN)[..., (390 - above) // 4 :], sand.layout, 4.0)
+    assert "condition" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    "sizes", [{"overburden_shift": 1.5, "overburden_drift": 0.6}, {"phase": 10.0}, {"statics": 0.3}], ids=min
+)
+def test_one_kind_of_error_alone_is_noted_and_is_never_sure_and_wrong(sizes, caplog):
+    caplog.set_level("INFO", "azifrac")
+    sand = small_play(3)
+    found = scores(sand, "ruger", sand.stacks(replace(CLEAN, **sizes)))
+    assert "not flat" in caplog.text
+    assert found.sure_and_wrong == 0
+    assert found.false_alarms <= 0.1
+
+
 @pytest.mark.parametrize(("gains", "noted"), [((1, 1.2, 0.9), True), ((1, 1, 1), False)])
 def test_sector_gains_on_one_reflection(gains, noted, caplog):
     caplog.set_level("INFO", "azifrac")
