@@ -4,6 +4,7 @@ Seismic noise is band-limited and smooth from bin to bin. Its correlation is mea
 pool, at each of some shifts: 1 to ``lags`` samples, then one inline, then one crossline. Shift 0 is none at all.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,12 +59,18 @@ class PairSums(NamedTuple):
 def measure_shifts(residuals: Floats, shape: tuple[int, ...], samples: int, bins: int) -> Shifts:
     """For ``residuals[stack, sample]`` of a block of ``shape``, and a pool that reaches so many samples and bins."""
     lags, side = min(2 * samples, _MAX_LAG), 2 * bins + 1
-    steps = np.array([(0, 0, lag) for lag in range(lags + 1)] + [(1, 0, 0), (0, 1, 0)] * bool(bins))
-    row, column = np.array(np.divmod(np.arange(side * side), side))[:, None] + steps.T[:2, :, None]
-    partner = np.where((row < side) & (column < side), row * side + column, -1)
+    steps, partner = _steps(lags, side)
     products = np.empty((len(steps), residuals.shape[1]))
     _shifted_products(residuals, steps @ [shape[1] * shape[2], shape[2], 1], products)
     return Shifts(lags, side, steps[:, 2].copy(), partner, products)
+
+
+@cache
+def _steps(lags: int, side: int) -> tuple[Integers, Integers]:
+    """Each shift in inlines, crosslines and samples, and its partners."""
+    steps = np.array([(0, 0, lag) for lag in range(lags + 1)] + [(1, 0, 0), (0, 1, 0)] * (side > 1))
+    row, column = np.array(np.divmod(np.arange(side * side), side))[:, None] + steps.T[:2, :, None]
+    return steps, np.where((row < side) & (column < side), row * side + column, -1)
 
 
 @kernel
@@ -81,15 +88,16 @@ def _shifted_products(residuals: Floats, offsets: Integers, products: Floats) ->
         back = 1.0 / double(each)
         for stack in range(len(residuals)):
             store(single(load(residuals, stack, at)) * each, here, stack)
-        for shift in range(0, offsets.size, 2):
-            other = min(shift + 1, offsets.size - 1)
-            first = second = single(0.0)
+        for a in range(0, offsets.size, 3):  # three at a time, which share their loads
+            b, c = min(a + 1, offsets.size - 1), min(a + 2, offsets.size - 1)
+            first = second = third = single(0.0)
             for stack in range(len(residuals)):
                 values = single(load(here, stack))
-                first = multiply_add(values, single(load(residuals, stack, at + offsets[shift])), first)
-                second = multiply_add(values, single(load(residuals, stack, at + offsets[other])), second)
-            write(double(first) * back, products, shift, at)
-            write(double(second) * back, products, other, at)
+                first = multiply_add(values, single(load(residuals, stack, at + offsets[a])), first)
+                second = multiply_add(values, single(load(residuals, stack, at + offsets[b])), second)
+                third = multiply_add(values, single(load(residuals, stack, at + offsets[c])), third)
+            for shift, sums in ((a, first), (b, second), (c, third)):
+                write(double(sums) * back, products, shift, at)
 
 
 @inlined

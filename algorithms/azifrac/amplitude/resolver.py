@@ -52,7 +52,8 @@ class Resolver:
         out = np.zeros(evidence.noise.size)
         noise = evidence.noise * student_factor(evidence.freedom)
         with np.errstate(invalid="ignore", divide="ignore"):
-            polarity = np.nan_to_num(evidence.intercept / np.sqrt(noise * evidence.intercept_variance))
+            polarity = evidence.intercept / np.sqrt(noise * evidence.intercept_variance)
+        polarity[np.isnan(polarity)] = 0
         for candidates, held, part in self.tables.parts(response, spans):
             out[held] = log_likelihood_ratio(part, noise[held], polarity[held], candidates)
         return out + self.modesty * out.clip(-_MIDDLING, _MIDDLING) if self.modesty else out
