@@ -61,3 +61,5 @@ def main():
     show("No spoiler but 2 % noise", with_none)
     for kind, names in _KINDS.items():
         show(f"Only {kind}", partial(every_attribute, replace(CLEAN, **{n: getattr(MODERATE, n) for n in names})))
+    faint = {name: getattr(MODERATE, name) / 4 for name in _KINDS["overburden"]}
+    show("Only a quarter of the overburden", partial(every_attribute, replace(CLEAN, **faint)))

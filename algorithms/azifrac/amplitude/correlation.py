@@ -61,7 +61,7 @@ def measure_shifts(residuals: Floats, shape: tuple[int, ...], samples: int, bins
     lags, side = min(2 * samples, _MAX_LAG), 2 * bins + 1
     steps, partner = _steps(lags, side)
     products = np.empty((len(steps), residuals.shape[1]))
-    _shifted_products(residuals, steps @ [shape[1] * shape[2], shape[2], 1], products)
+    _shifted_products(residuals, steps @ np.array([shape[1] * shape[2], shape[2], 1]), products)
     return Shifts(lags, side, steps[:, 2].copy(), partner, products)
 
 

@@ -145,8 +145,11 @@ class SegyWriter:
         return records
 
     def read_back(self, path: Path, numbers: Integers) -> Integers:
-        """The bytes that stand where :meth:`write` puts those traces, and zeros past the end of the file."""
-        records = np.zeros((numbers.size, self.trace_bytes), np.uint8)
+        """The bytes that stand where :meth:`write` puts those traces.
+
+        Past the end of the file they are 255, as no sample is.
+        """
+        records = np.full((numbers.size, self.trace_bytes), 255, np.uint8)
         with path.open("rb") as file:
             for first, stop in runs(numbers):
                 file.seek(FILE_HEADER + int(numbers[first]) * self.trace_bytes)
