@@ -19,8 +19,8 @@ from azifrac.compiler.lanes import LANES, Lanes, add_live, at_least, at_most, lo
 
 #: The share of a trace that stacks may differ by, through their gain or their shift.
 _HARMFUL = 0.02
-#: The share that a reservoir's own delay can reach in its gate. With more gates it is less likely to lie in the first.
-_OWN_DELAY = 0.08
+#: The shift that a reservoir's own delay, or noise that bins share, can give one gate. They seldom fill many.
+_IN_ONE_GATE = 0.08
 #: A gate needs this share of the strongest one's power, and a pilot this many times its noise.
 _FAINT, _CLEAR = 1e-3, 3.0
 #: A gate holds many reflections if its power is spread over this share of it.
@@ -69,13 +69,13 @@ def check(pieces: Iterable[Floats], rings: Rings, gate: int) -> Imbalance:
     if not usable.any():
         return Imbalance()
     dense = 3 * ratio(whole.power**2, whole.fourth * whole.samples) > _DENSE  # Gaussian beds give 1
-    as_shift = ratio(whole.power, whole.slope)  # turns the square of a share of the trace into that of samples
+    share = max(_HARMFUL, _IN_ONE_GATE / max(usable.sum() - 1, 1))
+    harmful = share**2 * ratio(whole.power, whole.slope)
 
     gains, shifts, weight = ratio(sums.gain, sums.power), ratio(sums.shift, sums.slope), sums.power.min(axis=1)
     unbalanced = _is_lawless(ratio(sums.common_gain, sums.common_power), weight, rings, _HARMFUL**2)
-    not_flat = _is_lawless(ratio(sums.common_shift, sums.common_slope), weight, rings, _HARMFUL**2 * as_shift)
-    beyond_its_own = max(_HARMFUL, _OWN_DELAY / max(usable.sum() - 1, 1))
-    not_flat |= dense & _exceeds(shifts, weight, beyond_its_own**2 * as_shift)
+    not_flat = _is_lawless(ratio(sums.common_shift, sums.common_slope), weight, rings, harmful)
+    not_flat |= dense & _exceeds(shifts, weight, harmful)
     if not (unbalanced | not_flat)[usable].all():
         return Imbalance()
 
