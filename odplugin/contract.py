@@ -12,6 +12,7 @@ import pluggy
 
 from azifrac import Layout
 from azifrac.arrays import Core, Floats, Integers
+from azifrac.memory import NO_MEMORY, Memory
 
 hookspec = pluggy.HookspecMarker("azifrac")
 hookimpl = pluggy.HookimplMarker("azifrac")
@@ -113,6 +114,17 @@ class Block:
     inlines: Integers
     crosslines: Integers
     start: float
+
+
+@dataclass(frozen=True)
+class RememberedBlock(Block):
+    """What the engine hands on. Only azifrac's own attributes know of its ``memory``, which is not public."""
+
+    memory: Memory
+
+
+def memory_of(block: Block) -> Memory:
+    return block.memory if isinstance(block, RememberedBlock) else NO_MEMORY
 
 
 @hookspec(firstresult=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats
 from azifrac.compiler.kernels import inlined, kernel, subroutine
-from azifrac.compiler.lanes import LANES, any_of, as_stored, load, store, where
+from azifrac.compiler.lanes import LANES, any_of, as_stored, store, where
 
 #: Samples needed on each side of a sample to tell whether it lies in a run of zeros.
 CONTEXT = 2
@@ -59,7 +59,7 @@ def _mark(source: Floats, first: int, marked: Floats, copy: bool) -> None:
         if _is_ordinary(out):
             continue
         for at in range(low, high, LANES):
-            values = load(source, trace, at)
+            values = as_stored(source, trace, at)
             if not any_of((values == 0.0) | ~(abs(values) < limit)):
                 if suspect < at:
                     _mark_runs(source[trace], suspect, at, blank, out[suspect - low :])

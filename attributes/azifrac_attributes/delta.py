@@ -14,7 +14,7 @@ from azifrac.moveout.checks import check_horizons, check_velocity
 from azifrac.moveout.delta import DeltaInversion
 from azifrac.moveout.shifts import LARGEST_SHIFT, USUAL_WINDOW
 from azifrac_attributes import common
-from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl
+from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl, memory_of
 
 _SQUARES = 4
 #: The user is told of what this share of the sample shows, and of a velocity that is this far off.
@@ -130,4 +130,4 @@ def _findings(found: Mapping[str, Any] | None) -> list[str]:
 
 @hookimpl
 def azifrac_compute(plan: Plan, block: Block) -> Mapping[str, Floats]:
-    return plan.state(block.data, block.core, block.inlines, block.crosslines, block.start)
+    return plan.state(block.data, block.core, block.inlines, block.crosslines, block.start, memory_of(block))

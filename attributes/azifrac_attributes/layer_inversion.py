@@ -13,6 +13,7 @@ from azifrac.arrays import Core, Floats
 from azifrac.layers.beds import BedInversion
 from azifrac.layers.inversion import DYNAMIC_RANGE, Blocky, InterfaceInversion
 from azifrac.layers.lateral import Neighbourhood
+from azifrac.memory import Memory
 from azifrac_attributes import amplitude, balance, common
 from odplugin.contract import Attribute, Block, Job, Output, Plan, Setting, hookimpl
 
@@ -114,7 +115,7 @@ def azifrac_compute(job: Job, plan: Plan, block: Block) -> Mapping[str, Floats]:
     if not lone.any():
         return outputs
 
-    def at_interfaces(data: Floats, core: Core, wanted: Collection[str]) -> dict[str, Floats]:
+    def at_interfaces(data: Floats, core: Core, wanted: Collection[str], _: Memory) -> dict[str, Floats]:
         return around.invert_each(interfaces, data, core, wanted, lone)[0]
 
     sharp = dict(amplitude.compute_method(job, replace(plan, state=amplitudes._replace(method=at_interfaces)), block))

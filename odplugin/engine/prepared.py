@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +11,10 @@ import numpy as np
 from azifrac import InputError, Layout
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.lanes import LANES
+from azifrac.memory import NO_MEMORY, Memory
 from azifrac.missing import CONTEXT, mark_missing, mark_undefined
 from azifrac.surfaces import Surface
-from odplugin.contract import Attribute, Block, Job, Plan
+from odplugin.contract import Attribute, Job, Plan, RememberedBlock
 from odplugin.engine.crew import ALONE, Crew
 from odplugin.engine.registry import Plugin
 from odplugin.engine.sample import Reader, sample_blocks
@@ -29,6 +30,8 @@ SAMPLES_AT_ONCE = 32_768
 WITHOUT_CONTEXT = 4
 #: A thread is given no fewer than about this many, or it would mostly wait for the interpreter.
 _WORTH_A_THREAD = 4096
+#: No more than this many are kept from one block to the next, at up to about 2 kB each.
+_MOST_REMEMBERED = 131_072
 
 
 def shortest_piece(margin: int) -> int:
@@ -121,29 +124,46 @@ class Prepared:
         return [f"{listed(names)} will be undefined: {reason}." for reason, names in by_reason.items()]
 
     def compute(
-        self, raw: Floats, inlines: Integers, crosslines: Integers, start: float, wanted: range, crew: Crew = ALONE
+        self,
+        raw: Floats,
+        inlines: Integers,
+        crosslines: Integers,
+        start: float,
+        wanted: range,
+        crew: Crew = ALONE,
+        memories: list[Memory] | None = None,
     ) -> Floats:
         """Compute the ``wanted`` samples of ``raw[stack, inline, crossline, sample]``, in pieces for a ``crew``.
 
         ``raw`` is the input as stored, with the plan's stepout all round, and its first sample lies
         at ``start``; its missing samples may be overwritten with NaN. The result is float32
         ``[output, inline, crossline, sample]`` without the stepout, NaN where undefined.
+
+        A caller whose blocks overlap along a line passes the same list of ``memories`` each time, at first empty,
+        and leaves each ``raw`` alone afterwards. Work on the bins that they share is then done once.
         """
         margin, rim, raw = self.plan.margin, self.plan.stepout, np.ascontiguousarray(raw)
         bins = (raw.shape[1] - 2 * rim, raw.shape[2] - 2 * rim)
         out = np.empty((len(self.job.outputs), *bins, len(wanted)), np.float32)
         length = self._piece_length(raw.shape[1] * raw.shape[2], len(wanted), crew.size)
+        firsts = range(wanted.start, wanted.stop, length)
+        remembers = memories is not None and rim > 0 and raw[0].size <= _MOST_REMEMBERED
+        if memories is not None and len(memories) != len(firsts) * remembers:
+            memories[:] = [Memory() for _ in firsts if remembers]
 
         def fill(first: int) -> None:
             stop = min(first + length, wanted.stop)
             low, high = (0, raw.shape[3]) if margin is None else (first - margin, stop + margin)
             core = (slice(rim, rim + bins[0]), slice(rim, rim + bins[1]), slice(first - low, stop - low))
             data = mark_missing(raw, range(low, high), overwrite=length >= len(wanted))
-            block = Block(data, core, inlines, crosslines, start + low * self.job.sample_step)
-            results = self.plugin.hooks.azifrac_compute(job=self.job, plan=self.plan, block=block)
+            place = inlines, crosslines, start + low * self.job.sample_step
+            memory = memories[firsts.index(first)] if memories else NO_MEMORY
+            with memory.at(data, *place) if memories else nullcontext():
+                block = RememberedBlock(data, core, *place, memory)
+                results = self.plugin.hooks.azifrac_compute(job=self.job, plan=self.plan, block=block)
             self._store(results or {}, out[..., first - wanted.start : stop - wanted.start])
 
-        crew.do(fill, range(wanted.start, wanted.stop, length))
+        crew.do(fill, firsts)
         mark_undefined(out)
         return out
 

@@ -16,6 +16,7 @@ from azifrac.compiler.lanes import (
     LANES,
     Lanes,
     all_of,
+    as_stored,
     at_least,
     double,
     load,
@@ -32,6 +33,7 @@ from azifrac.compiler.lanes import (
     where,
     write,
 )
+from azifrac.memory import Recall
 
 _MAX_LAG = 40
 _TINY = 1e-36
@@ -56,12 +58,15 @@ class PairSums(NamedTuple):
     pairs: Floats
 
 
-def measure_shifts(residuals: Floats, shape: tuple[int, ...], samples: int, bins: int) -> Shifts:
+def measure_shifts(residuals: Floats, shape: tuple[int, ...], samples: int, bins: int, recall: Recall) -> Shifts:
     """For ``residuals[stack, sample]`` of a block of ``shape``, and a pool that reaches so many samples and bins."""
     lags, side = min(2 * samples, _MAX_LAG), 2 * bins + 1
     steps, partner = _steps(lags, side)
-    products = np.empty((len(steps), residuals.shape[1]))
-    _shifted_products(residuals, steps @ np.array([shape[1] * shape[2], shape[2], 1]), products)
+    offsets = steps @ np.array([shape[1] * shape[2], shape[2], 1])
+    products, new, tiles = recall((len(steps), residuals.shape[1]))
+    _shifted_products(residuals, offsets, tiles, products)
+    if not isinstance(new, slice):  # the crossline before the new one has gained its partner
+        _shifted_products(residuals, offsets[-1:], tiles - shape[2], products[-1:])
     return Shifts(lags, side, steps[:, 2].copy(), partner, products)
 
 
@@ -74,28 +79,28 @@ def _steps(lags: int, side: int) -> tuple[Integers, Integers]:
 
 
 @kernel
-def _shifted_products(residuals: Floats, offsets: Integers, products: Floats) -> None:
+def _shifted_products(residuals: Floats, offsets: Integers, tiles: Integers, products: Floats) -> None:
     """The loop of :func:`measure_shifts`. A product that runs off its trace or its line is never used.
 
     It is taken in single precision, with one factor scaled to keep it within range.
     """
-    here, count = np.empty((len(residuals), LANES), np.float32), products.shape[1]
-    for at in range(0, count, LANES):
+    here = np.empty((len(residuals), LANES), np.float32)
+    for at in tiles:
         size = single(_TINY)
         for stack in range(len(residuals)):
             size += abs(single(read(residuals, stack, at)))
         each = 1.0 / size
         back = 1.0 / double(each)
         for stack in range(len(residuals)):
-            store(single(load(residuals, stack, at)) * each, here, stack)
+            store(as_stored(residuals, stack, at) * each, here, stack)
         for a in range(0, offsets.size, 3):  # three at a time, which share their loads
             b, c = min(a + 1, offsets.size - 1), min(a + 2, offsets.size - 1)
             first = second = third = single(0.0)
             for stack in range(len(residuals)):
-                values = single(load(here, stack))
-                first = multiply_add(values, single(load(residuals, stack, at + offsets[a])), first)
-                second = multiply_add(values, single(load(residuals, stack, at + offsets[b])), second)
-                third = multiply_add(values, single(load(residuals, stack, at + offsets[c])), third)
+                values = as_stored(here, stack)
+                first = multiply_add(values, as_stored(residuals, stack, at + offsets[a]), first)
+                second = multiply_add(values, as_stored(residuals, stack, at + offsets[b]), second)
+                third = multiply_add(values, as_stored(residuals, stack, at + offsets[c]), third)
             for shift, sums in ((a, first), (b, second), (c, third)):
                 write(double(sums) * back, products, shift, at)
 

@@ -31,6 +31,7 @@ from azifrac.compiler.lanes import (
     where,
 )
 from azifrac.fitting.small import Vector
+from azifrac.memory import Recall, afresh
 
 #: Sums over the sectors of u, v, w = G² × (1, cos 2φ, sin 2φ), and of their products.
 _COUNT, _U, _V, _W, _UU, _UV, _UW, _VV, _VW, _WW, _MOMENTS = range(11)
@@ -40,7 +41,7 @@ _EXACT = 1e-5
 #: A gradient this many times the mean of the others is bad, though a needle of an ellipse may pass through it.
 _SPIKE = 20.0
 #: It takes this many live sectors to tell a bad one.
-_FEWEST = 5
+FEWEST_TO_GUARD = 5
 
 
 class _Trials(NamedTuple):
@@ -62,11 +63,11 @@ def fit_ellipses(gradients: Floats, harmonics: Floats, blur: float) -> Floats:
     return out
 
 
-def bad_sectors(gradients: Floats, harmonics: Floats, limits: Floats) -> Integers:
+def bad_sectors(gradients: Floats, harmonics: Floats, limits: Floats, recall: Recall = afresh) -> Floats:
     """A spike, or the sector whose removal helps most if its F statistic passes ``limits[live sectors]``; else -1."""
-    out = np.empty(gradients.shape[1])
-    _bad_sectors(gradients, harmonics.astype(np.float32), limits, out)
-    return out.astype(np.int64)
+    out, _, tiles = recall(gradients.shape[1:])
+    _bad_sectors(gradients, harmonics.astype(np.float32), limits, tiles, out)
+    return out
 
 
 @kernel
@@ -90,12 +91,12 @@ def _fit_ellipses(gradients: Floats, harmonics: Floats, blur: float, out: Floats
 
 
 @kernel
-def _bad_sectors(gradients: Floats, harmonics: Floats, limits: Floats, out: Floats) -> None:
+def _bad_sectors(gradients: Floats, harmonics: Floats, limits: Floats, tiles: Integers, out: Floats) -> None:
     """The loop of :func:`bad_sectors`, in float32. Trial k lacks sector k, and the last lacks none."""
     sectors = len(gradients)
     g, own = single_room(sectors), single_room(sectors * _MOMENTS).reshape(sectors, _MOMENTS, -1)
     trials = _new_trials(single_room((sectors + 1) * (_MOMENTS + 3)), sectors + 1)
-    for at in range(0, gradients.shape[1], LANES):
+    for at in tiles:
         count, least, suspect = _normalise(gradients, at, g)[0], single(np.inf), single(-1.0)
         _leave_each_out(g, harmonics, own, trials.moments)
         _solve(trials, 1e-5)
@@ -104,13 +105,13 @@ def _bad_sectors(gradients: Floats, harmonics: Floats, limits: Floats, out: Floa
             better = (value == value) & (left < least)
             least, suspect = where(better, left, least), where(better, single(k), suspect)
         total, limit = double(_left(g, harmonics, _ellipse(trials, sectors), single(-1.0))), spread(np.inf)
-        for live in range(_FEWEST, sectors + 1):
+        for live in range(FEWEST_TO_GUARD, sectors + 1):
             limit = where(count == live, limits[live], limit)
         helps = (total > _EXACT) & (double(least) * (1.0 + limit / (count - 4)) < total)
         bad, spike = where(helps, double(suspect), -1.0), _SPIKE * count / (_SPIKE + count - 1.0)
         for k in range(sectors):
             bad = where(abs(load(g, k)) > spike, k, bad)
-        store(where(count >= _FEWEST, bad, -1.0), out, at)
+        store(where(count >= FEWEST_TO_GUARD, bad, -1.0), out, at)
 
 
 @inlined

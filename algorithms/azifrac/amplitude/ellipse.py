@@ -2,17 +2,20 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from azifrac.amplitude.direct_fit import bad_sectors, fit_ellipses
+from azifrac.amplitude.direct_fit import FEWEST_TO_GUARD, bad_sectors, fit_ellipses
 from azifrac.amplitude.method import Options, Samples
 from azifrac.amplitude.ruger import Ruger
 from azifrac.amplitude.sectors import Sectors, pooled_gradients
 from azifrac.amplitude.signatures import cracked, exact_harmonics
 from azifrac.amplitude.weaknesses import CRACK_DENSITIES
-from azifrac.arrays import Floats
+from azifrac.arrays import Floats, Integers
 from azifrac.axes import axis_difference, wrap_axis
+from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import load, read, where, write
 from azifrac.fitting.statistics import student_factor
 from azifrac.layout import Layout
 from azifrac.rocks.fractures import OPENNESS
@@ -36,14 +39,15 @@ class Ellipse(Ruger):
         super().__init__(layout, options)
         azimuths, sector = np.unique(wrap_axis(np.round(self.used.azimuth)), return_inverse=True)
         self.members = [np.flatnonzero(sector == k) for k in range(azimuths.size)]
-        self.sector, self.sectors = sector, Sectors.of(self.used, self.members)
+        self.sectors, self.sector = Sectors.of(self.used, self.members), np.full(len(layout), np.nan)
+        self.sector[options.rows] = sector
         self.usable = sum(self.used.select(rows).count_angles() > 1 for rows in self.members)
         doubled = np.array([np.exp(2j * np.radians(self.used.azimuth[rows])).mean() for rows in self.members])
         self.harmonics = np.array([doubled.real, doubled.imag]) / np.abs(doubled)
         self.blur = float(np.sinc(self.used.azimuth_width / 180).mean())
         spare = np.arange(azimuths.size + 1) - 4.0
         self.limits = np.nan_to_num((BAD_SECTOR * student_factor(spare) ** 2) ** 2, nan=np.inf)
-        if self.usable < 5:
+        if self.usable < FEWEST_TO_GUARD:
             self.notes.append("The guard against a bad sector takes five sectors, so it is off.")
         priors = options.priors
         if priors.rock and priors.fluid != "unknown":
@@ -68,14 +72,20 @@ class Ellipse(Ruger):
         shortest, longest = fit_ellipses(gradients, self.harmonics, self.blur)[:2]
         return np.where([case.normal < 0.95 for case in cases], longest / shortest, np.nan)
 
+    def _guarded(self, samples: Samples) -> tuple[Samples, Floats]:
+        """The samples and the gradients of their sectors, each without its bad sector."""
+        recall = samples.memory.recall
+        gradients = self.sectors.gradients(samples.data, self.model.rows, partial(recall, "gradients"))
+        bad = bad_sectors(gradients, self.harmonics, self.limits, partial(recall, "bad sectors"))
+        data, _, tiles = recall("guarded data", samples.data.shape, np.float32)
+        _drop(samples.data, self.sector, bad, tiles, data)
+        good, _, tiles = recall("guarded gradients", gradients.shape)
+        _drop(gradients, np.arange(float(len(gradients))), bad, tiles, good)
+        return replace(samples, data=data), good
+
     def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
         rows, pool = self.options.rows, self.options.pool
-        gradients = self.sectors.gradients(samples.data, self.model.rows)
-        bad, data = bad_sectors(gradients, self.harmonics, self.limits), samples.data.copy()
-        guarded = np.flatnonzero(bad >= 0)
-        stack, at = np.nonzero(self.sector[:, None] == bad[guarded])
-        data[rows[stack], guarded[at]] = gradients[bad[guarded], guarded] = np.nan
-        samples = replace(samples, data=data)
+        samples, gradients = self._guarded(samples)
         gradients = pooled_gradients(gradients, samples.shape, samples.core, pool) if pool else samples.crop(gradients)
         shortest, longest, direction, misfit = fit_ellipses(gradients, self.harmonics, self.blur)
 
@@ -93,6 +103,14 @@ class Ellipse(Ruger):
             outputs["crack_density"] = np.interp(-1 / ratio, -1 / self.ratios, densities, right=np.nan)
             # The table holds for the whole range of angles, and a mute changes the gradient.
             for ends in (self.groups == 0, self.groups == self.groups.max()):
-                muted = np.isnan(data[rows[ends]]).mean(axis=0).reshape(samples.shape)[samples.core].ravel() > 0.5
+                muted = np.isnan(samples.crop(samples.data)[rows[ends]]).mean(axis=0) > 0.5
                 outputs["crack_density"][muted] = np.nan
         return {name: outputs[name] + 0 * ratio for name in wanted if name in outputs}
+
+
+@kernel
+def _drop(values: Floats, sector: Floats, bad: Floats, tiles: Integers, out: Floats) -> None:
+    """Copy ``values[row, sample]``, with NaN where the row's ``sector`` is the ``bad`` one."""
+    for row in range(len(values)):
+        for at in tiles:
+            write(where(load(bad, at) == sector[row], np.nan, read(values, row, at)), out, row, at)

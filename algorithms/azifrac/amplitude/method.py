@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from azifrac.arrays import Core, Floats, Integers
 from azifrac.fitting.linear import Fit, LinearModel
 from azifrac.fitting.robust import GENTLE_WIDTHS, WIDTHS, stacks_needed, without_outliers
 from azifrac.layout import Layout
+from azifrac.memory import NO_MEMORY, Memory
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Samples:
     shape: tuple[int, ...]
     core: Core
     core_shape: tuple[int, ...]
+    memory: Memory
     #: What :class:`Doubt` has found of each ring, for the next fit to the same data.
     ring_variances: dict[int, Floats] = field(default_factory=dict, init=False)
 
@@ -75,13 +78,15 @@ class AmplitudeMethod(ABC):
         return bool(self.model.supported[self.model.system.first_pair])
 
     @np.errstate(invalid="ignore", divide="ignore", over="ignore")
-    def __call__(self, data: Floats, core: Core, wanted: Collection[str]) -> dict[str, Floats]:
+    def __call__(
+        self, data: Floats, core: Core, wanted: Collection[str], memory: Memory = NO_MEMORY
+    ) -> dict[str, Floats]:
         """The wanted outputs in the core of float32 ``data[stack, inline, crossline, sample]``."""
         flat = np.ascontiguousarray(data).reshape(data.shape[0], -1)
         if self.options.robust:
-            flat = without_outliers(self.model, flat, self.widths)
+            flat = without_outliers(self.model, flat, self.widths, memory)
         shape = data[0][core].shape
-        samples = Samples(flat, data.shape[1:], core, shape)
+        samples = Samples(flat, data.shape[1:], core, shape, memory)
         outputs = self.compute(samples, wanted)
         return {name: outputs[name].reshape(shape) for name in wanted if name not in self.unavailable}
 
@@ -98,11 +103,12 @@ class AmplitudeMethod(ABC):
         Returns the fit of those terms, for the whole block, and the evidence for the core, whose significance
         may be undefined unless it is ``tested``.
         """
-        pool = self.options.pool
-        fit = (model or trend_model).fit(samples.data, keep_residuals=bool(pool))
-        intercept = trend_model.first_term(samples.data) if model else fit.first_term
+        pool, memory = self.options.pool, samples.memory
+        fit = (model or trend_model).fit(samples.data, bool(pool), memory)
+        intercept = trend_model.first_term(samples.data, memory) if model else fit.first_term
         if pool:
-            evidence = pooled_evidence(fit, intercept, samples.shape, samples.core, pool, tested)
+            recall = partial(memory.recall, (model or trend_model, "pools"))
+            evidence = pooled_evidence(fit, intercept, samples.shape, samples.core, pool, tested, recall)
         else:
             evidence = Evidence._make(map(samples.crop, sample_evidence(fit, intercept)))
         if doubt := self.options.doubt:

@@ -23,6 +23,7 @@ from azifrac.compiler.lanes import (
     Lanes,
     all_of,
     any_of,
+    as_stored,
     at_least,
     clip,
     double,
@@ -43,6 +44,7 @@ from azifrac.compiler.lanes import (
 from azifrac.fitting.linear import ROUNDING, Fit, Term
 from azifrac.fitting.principal import Problem, first_component, new_problem, whiten
 from azifrac.fitting.statistics import significance
+from azifrac.memory import Recall, afresh
 
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -107,7 +109,13 @@ class _Pooled(NamedTuple):
 
 
 def pooled_evidence(
-    fit: Fit, intercept: Term, shape: tuple[int, ...], core: Core, pool: Pool, tested: bool = True
+    fit: Fit,
+    intercept: Term,
+    shape: tuple[int, ...],
+    core: Core,
+    pool: Pool,
+    tested: bool = True,
+    recall: Recall = afresh,
 ) -> Evidence:
     """The evidence at each sample of ``core``, from fits to a block of ``shape`` that holds all of its pools.
 
@@ -118,7 +126,7 @@ def pooled_evidence(
     starts = np.arange(shape[0] * shape[1]) * shape[2] + samples.start - pool.samples
     count, size = len(fit.covariance), len(bins) * len(samples)
     out = _Pooled(np.empty((count, size)), np.empty((count, count, size)), *np.empty((6, size)))
-    shifts = measure_shifts(fit.residuals, shape, pool.samples, pool.bins)
+    shifts = measure_shifts(fit.residuals, shape, pool.samples, pool.bins, recall)
     _pool(fit, intercept, shifts, _Layout(bins, starts, len(samples), 2 * pool.samples + 1), tested, out)
     return Evidence(*out[:-1], out.varies > 0)
 
@@ -318,14 +326,14 @@ def _stack(members: Members, bins: Bins, at: int, lags: int, work: _Work) -> tup
         for j in range(window):
             share = single(0.0)
             for a in range(count):
-                share = multiply_add(single(load(work.gauge, a)), single(take(members.terms, one, a, at + j)), share)
+                share = multiply_add(as_stored(work.gauge, a), single(take(members.terms, one, a, at + j)), share)
             intercept = multiply_add(share, single(take(members.intercept, one, at + j)), intercept)
             variance = multiply_add(share * share, single(take(members.intercept_variance, one, at + j)), variance)
             store(share, work.shares, j * bins.numbers.size + place)
     for lag in range(lags + 1):
         product, apart = single(0.0), lag * bins.numbers.size
         for i in range(apart, len(work.shares)):
-            product = multiply_add(single(load(work.shares, i)), single(load(work.shares, i - apart)), product)
+            product = multiply_add(as_stored(work.shares, i), as_stored(work.shares, i - apart), product)
         gain = multiply_add(double(product), 2.0 * load(work.correlation, lag), gain) if lag else double(product)
     return double(intercept), double(variance), gain, where(load(work.shares, len(work.shares) // 2) < 0.0, -1.0, 1.0)
 

@@ -39,7 +39,8 @@ class Rings:
 
 def ratio(above: Any, below: Any) -> Any:
     """``above / below``, and 0 where ``below`` is 0."""
-    return above / np.where(below == 0, np.inf, below)
+    below = np.asarray(below)
+    return above / (below if np.count_nonzero(below) == below.size else np.where(below == 0, np.inf, below))
 
 
 def ring_mean(values: Floats, weights: Floats) -> Any:

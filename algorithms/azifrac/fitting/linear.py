@@ -7,9 +7,10 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiler.kernels import inlined, kernel
-from azifrac.compiler.lanes import LANES, Lanes, any_of, load, multiply_add, read, spread, sqrt, store, where, write
+from azifrac.compiler.lanes import Lanes, any_of, load, multiply_add, read, spread, sqrt, store, where, write
 from azifrac.fitting import sweep
 from azifrac.fitting.sweep import System, Tile
+from azifrac.memory import NO_MEMORY, Memory
 
 #: The least noise variance there can be, as a share of the data's mean square: float32 rounding.
 ROUNDING = 1e-14
@@ -59,29 +60,32 @@ class LinearModel:
         design = np.ascontiguousarray(np.column_stack([*plain, *(term for pair in pairs for term in pair)]))
         self.system = sweep.build_system(design, fold / fold.mean(), len(plain))
         self.rows = np.ascontiguousarray(rows, dtype=np.int64)
-        spikes = self._fit(np.eye(len(rows), dtype=np.float32), np.arange(len(rows)), False)
+        spikes = self._fit(np.eye(len(rows), dtype=np.float32), np.arange(len(rows)), False, NO_MEMORY)
         #: The matrix ``[term, stack]`` that fits complete data.
         self.projection = spikes.terms
         #: For each term, whether the layout determines it when no sample is missing.
         self.supported: Booleans = spikes.variance[:, 0] > 0
         self._variance = float(spikes.variance[0, 0])
 
-    def fit(self, data: Floats, keep_residuals: bool = False) -> Fit:
+    def fit(self, data: Floats, keep_residuals: bool = False, memory: Memory = NO_MEMORY) -> Fit:
         """Fit float32 ``data[row, sample]``, in which NaN is missing."""
-        return self._fit(np.ascontiguousarray(data), self.rows, keep_residuals)
+        return self._fit(np.ascontiguousarray(data), self.rows, keep_residuals, memory)
 
-    def first_term(self, data: Floats) -> Term:
+    def first_term(self, data: Floats, memory: Memory = NO_MEMORY) -> Term:
         """What :meth:`fit` finds of it, in less time."""
-        found = Term(*np.empty((2, data.shape[1])))
-        _first_term(self.system, np.ascontiguousarray(data), self.rows, self.projection[0], self._variance, found)
-        return found
+        found, _, tiles = memory.recall((self, "first term"), (2, data.shape[1]))
+        _first_term(
+            self.system, np.ascontiguousarray(data), self.rows, tiles, self.projection[0], self._variance, found
+        )
+        return Term(found[0], found[1])
 
-    def _fit(self, data: Floats, rows: Integers, keep_residuals: bool) -> Fit:
+    def _fit(self, data: Floats, rows: Integers, keep_residuals: bool, memory: Memory) -> Fit:
         count, (stacks, terms) = data.shape[1], self.system.design.shape
         paired = terms - self.system.first_pair
-        found, covariance = np.empty((2 * terms + 6, count)), np.empty((paired, paired, count))
-        residuals = np.empty((stacks if keep_residuals else 0, count), np.float32)
-        _fit(self.system, data, rows, found, covariance, residuals)
+        found, _, tiles = memory.recall((self, "terms"), (2 * terms + 6, count))
+        covariance = memory.recall((self, "covariance"), (paired, paired, count)).values
+        residuals = memory.recall((self, "residuals"), (stacks * keep_residuals, count), np.float32).values
+        _fit(self.system, data, rows, tiles, found, covariance, residuals)
         sums = found[-6], found[-5], found[-4], found[-3], found[-2], found[-1]
         return Fit(found[:terms], found[terms:-6], covariance, *sums, residuals)
 
@@ -104,10 +108,12 @@ def fit_tile(system: System, tile: Tile, data: Floats, rows: Integers, start: in
 
 
 @kernel
-def _fit(system: System, data: Floats, rows: Integers, found: Floats, covariance: Floats, residuals: Floats) -> None:
+def _fit(
+    system: System, data: Floats, rows: Integers, tiles: Integers, found: Floats, covariance: Floats, residuals: Floats
+) -> None:
     """``found`` takes the terms, their variances and the sums."""
     count, first, tile = system.floor.size, system.first_pair, sweep.new_tile(system)
-    for start in range(0, data.shape[1], LANES):
+    for start in tiles:
         for row, values in enumerate(fit_tile(system, tile, data, rows, start)):
             write(values, found, 2 * count + row, start)
         for i in range(residuals.shape[0]):
@@ -121,10 +127,12 @@ def _fit(system: System, data: Floats, rows: Integers, found: Floats, covariance
 
 
 @kernel
-def _first_term(system: System, data: Floats, rows: Integers, weights: Floats, usual: float, found: Term) -> None:
+def _first_term(
+    system: System, data: Floats, rows: Integers, tiles: Integers, weights: Floats, usual: float, found: Floats
+) -> None:
     """Where no stack is missing it is their sum with ``weights``, and has the ``usual`` variance."""
     tile = sweep.new_tile(system)
-    for start in range(0, data.shape[1], LANES):
+    for start in tiles:
         value, variance = spread(0.0), spread(usual)
         for i in range(rows.size):
             value = multiply_add(weights[i], read(data, rows[i], start), value)
@@ -132,5 +140,5 @@ def _first_term(system: System, data: Floats, rows: Integers, weights: Floats, u
             sweep.solve(system, tile, tile.values, sweep.fill(system, tile, data, rows, start)[0])
             variance = where(value == value, variance, sweep.covariance(tile, 0, 0))
             value = where(value == value, value, load(tile.terms, 0))
-        store(value, found.value, start)
-        store(variance, found.variance, start)
+        store(value, found, 0, start)
+        store(variance, found, 1, start)

@@ -4,10 +4,11 @@ import numpy as np
 
 from azifrac.arrays import Floats, Integers
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, any_of, at_least, at_most, load, room, spread, sqrt, store, where
+from azifrac.compiler.lanes import any_of, at_least, at_most, load, read, room, spread, sqrt, store, where, write
 from azifrac.fitting import sweep
 from azifrac.fitting.linear import ROUNDING, LinearModel
 from azifrac.fitting.sweep import System
+from azifrac.memory import NO_MEMORY, Memory
 
 #: The width of Tukey's biweight in each round, in standard deviations. It starts narrow, to free the
 #: fit from a whole bad sector, and ends at the usual value.
@@ -30,28 +31,40 @@ def stacks_needed(model: LinearModel) -> int:
     return 2 * int(model.supported.sum()) + 2
 
 
-def without_outliers(model: LinearModel, data: Floats, widths: tuple[float, ...] = WIDTHS) -> Floats:
+def without_outliers(
+    model: LinearModel, data: Floats, widths: tuple[float, ...] = WIDTHS, memory: Memory = NO_MEMORY
+) -> Floats:
     """A copy of float32 ``data[row, sample]`` with NaN wherever a stack is an outlier.
 
     The reweighted fit only decides which values are outliers. The rest then enter an ordinary fit
     with their full weight, so that its error bars and significance keep their meaning.
     """
     leverage = np.einsum("ia,ai->i", model.system.design, model.projection)
-    screened = data.copy()
+    screened, _, tiles = memory.recall((model, "screened"), data.shape, np.float32)
     terms = int(model.supported.sum())
     leverage, needed = np.clip(leverage, 0.0, 0.95), stacks_needed(model)
-    _screen(model.system, leverage, np.array(widths), terms, needed, model.rows, screened)
+    _screen(model.system, leverage, np.array(widths), terms, needed, model.rows, tiles, data, screened)
     return screened
 
 
 @kernel
 def _screen(
-    system: System, leverage: Floats, widths: Floats, fitted: int, needed: int, rows: Integers, data: Floats
+    system: System,
+    leverage: Floats,
+    widths: Floats,
+    fitted: int,
+    needed: int,
+    rows: Integers,
+    tiles: Integers,
+    data: Floats,
+    out: Floats,
 ) -> None:
-    """In place: a plain fit, then one with Tukey's biweight for each of ``widths``, and last the cut."""
+    """A plain fit, then one with Tukey's biweight for each of ``widths``, and last the cut."""
     stacks, tile = rows.size, sweep.new_tile(system)
     kept, sizes, gain = room(stacks), tile.residuals, 1.0 / np.sqrt(1.0 - leverage)
-    for start in range(0, data.shape[1], LANES):
+    for start in tiles:
+        for row in range(len(data)):
+            write(read(data, row, start), out, row, start)
         reduced, present, energy = sweep.fill(system, tile, data, rows, start)
         least, scale, gaps = sqrt(ROUNDING * energy / present), spread(np.inf), reduced > 0
         # Few spare stacks give a poor noise level, so the limits widen as Student's t does.
@@ -87,4 +100,4 @@ def _screen(
             # A stack that lost its weight no longer draws the fit to itself, which swells its residual.
             outlying = load(sizes, i) * (1.0 - leverage[i] * load(tile.lost, i)) > cut
             if any_of(outlying):
-                store(where(outlying, np.nan, load(data, rows[i], start)), data, rows[i], start)
+                store(where(outlying, np.nan, load(data, rows[i], start)), out, rows[i], start)

@@ -23,6 +23,7 @@ from azifrac.amplitude.resolver import PRIOR_LOG_ODDS, choose_strike
 from azifrac.arrays import Core, Floats, Integers
 from azifrac.axes import axis_difference
 from azifrac.fitting.statistics import student_factor
+from azifrac.memory import NO_MEMORY, Memory
 from azifrac.moveout.beside import BESIDE, at_the_ends, window_times
 from azifrac.moveout.residual import ellipse_significance, fit_residual
 from azifrac.moveout.shifts import ShiftEstimator, Shifts
@@ -76,7 +77,13 @@ class DeltaInversion:
         return int(np.ceil(span / self.estimator.sample_step)) + self.estimator.reach + 1
 
     def __call__(
-        self, data: Floats, core: Core, inlines: Integers, crosslines: Integers, start: float
+        self,
+        data: Floats,
+        core: Core,
+        inlines: Integers,
+        crosslines: Integers,
+        start: float,
+        memory: Memory = NO_MEMORY,
     ) -> dict[str, Floats]:
         """Every output in the core of ``data[stack, inline, crossline, sample]``."""
         step, samples = self.estimator.sample_step, np.arange(data.shape[3])[core[2]]
@@ -86,7 +93,7 @@ class DeltaInversion:
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             if self.horizons:
                 times = window_times(self._ends(inlines, crosslines), self.estimator.window)
-                shifts = self.estimator.measure(flat, ((times - start) / step).reshape(flat.shape[1], -1))
+                shifts = self.estimator.measure(flat, ((times - start) / step).reshape(flat.shape[1], -1), memory)
                 shifts, times = self._pooled(shifts, times, core), times[core[:2]].reshape(-1, times.shape[-1])
                 shifts, times = at_the_ends(self.estimator, shifts, times), times[:, :2]
                 outputs = self._checked(shifts, lambda some: self._between(some, times, velocity))
@@ -96,7 +103,7 @@ class DeltaInversion:
             else:
                 nodes, span = self.estimator.nodes(start, data.shape[3]), self.margin() - self.estimator.reach
                 nodes = nodes[(nodes >= samples[0] - span) & (nodes <= samples[-1] + span)]
-                shifts = self.estimator.measure(flat, np.tile(nodes, (flat.shape[1], 1)))
+                shifts = self.estimator.measure(flat, np.tile(nodes, (flat.shape[1], 1)), memory)
                 shifts = self._pooled(shifts, np.zeros((*data.shape[1:3], 1)), core)
                 (before, rest), half = np.divmod(samples - nodes[0], self.estimator.half), self.estimator.half
                 outputs = self._checked(

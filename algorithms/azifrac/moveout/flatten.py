@@ -7,6 +7,7 @@ import numpy as np
 from azifrac.arrays import Booleans, Core, Floats, Integers, box_sums
 from azifrac.compiler.kernels import kernel
 from azifrac.interpolation import PHASES, SINC, value_at
+from azifrac.memory import NO_MEMORY, Memory
 from azifrac.moveout.residual import ellipse_significance, fit_residual
 from azifrac.moveout.shifts import LARGEST_SHIFT, ShiftEstimator
 
@@ -28,12 +29,12 @@ class Flattener:
         #: How many samples above and below a flattened sample, and the trust in it, depend on.
         self.margin = 3 * estimator.half + estimator.reach
 
-    def __call__(self, data: Floats, start: float) -> Floats:
+    def __call__(self, data: Floats, start: float, memory: Memory = NO_MEMORY) -> Floats:
         """A flattened copy of ``data[stack, inline, crossline, sample]``, whose first sample lies at ``start``."""
         estimator = self.estimator
         flat = np.ascontiguousarray(data).reshape(len(data), -1, data.shape[3])
         nodes = estimator.nodes(start, data.shape[3])
-        shifts = estimator.measure(flat, np.tile(nodes, (flat.shape[1], 1)))
+        shifts = estimator.measure(flat, np.tile(nodes, (flat.shape[1], 1)), memory)
         lever = estimator.rings.lever[0]
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             total = fit_residual(estimator, shifts.shift, shifts.weight, lever).fitted

@@ -17,6 +17,7 @@ from azifrac.compiler.lanes import load, store
 from azifrac.fitting.two import Two, observe, prior_of_two, solve_two, variance_of_two
 from azifrac.interpolation import PHASES
 from azifrac.layout import Layout, rings_of
+from azifrac.memory import NO_MEMORY, Memory
 from azifrac.moveout.alignment import (
     Bench,
     Scope,
@@ -109,26 +110,28 @@ class ShiftEstimator:
         # Not ``round``: where samples lie halfway between multiples of the step, it would go up and down by turns.
         return np.arange(-int(np.floor(start / self.sample_step + 0.49)) % self.half, samples, self.half)
 
-    def measure(self, data: Floats, centres: Floats) -> Shifts:
+    def measure(self, data: Floats, centres: Floats, memory: Memory = NO_MEMORY) -> Shifts:
         """Measure ``data[row, bin, sample]`` in windows at fractional samples ``centres[bin, window]``."""
-        shape = (*centres.shape, len(self.ring))
-        out = Shifts(*np.zeros((3, *shape)), *np.zeros((2, *centres.shape)))
-        expected = _EXPECTED / self.sample_step
+        by_stack, new, _ = memory.recall((self, "stacks"), (3, centres.size * len(self.ring)))
+        by_window = memory.recall((self, "windows"), (2, centres.size)).values.reshape(2, *centres.shape)
+        by_stack = by_stack.reshape(3, *centres.shape, len(self.ring))
+        by_stack[:, new] = by_window[:, new] = 0.0
+        out, expected = Shifts(*by_stack, *by_window), _EXPECTED / self.sample_step
         centres = np.round(np.ascontiguousarray(centres, float) * PHASES) / PHASES
-        _measure(data, centres, self.rings, self.scope, self.reach, expected, out)
+        _measure(data, np.arange(len(centres))[new], centres, self.rings, self.scope, self.reach, expected, out)
         for values in (out.shift, out.level, out.centre):
-            values *= self.sample_step
+            values[new] *= self.sample_step
         return out
 
 
 @kernel
 def _measure(
-    data: Floats, centres: Floats, rings: Rings, scope: Scope, reach: int, expected: float, out: Shifts
+    data: Floats, bins: Integers, centres: Floats, rings: Rings, scope: Scope, reach: int, expected: float, out: Shifts
 ) -> None:
     """The loop of :meth:`ShiftEstimator.measure`, in samples. Rings that do not stack coherently get no weight."""
     bench = make_bench(scope, rings.rows.size, reach)
     judged = np.empty(rings.edges.size - 1)
-    for b in range(centres.shape[0]):
+    for b in bins:
         for w in range(centres.shape[1]):
             if not 0.0 <= centres[b, w] <= data.shape[2] - 1:
                 continue

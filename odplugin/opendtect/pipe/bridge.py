@@ -8,6 +8,7 @@ import numpy as np
 
 from azifrac import InputError, Layout
 from azifrac.arrays import Booleans, Floats
+from azifrac.memory import Memory
 from azifrac.missing import CONTEXT
 from odplugin.engine import registry
 from odplugin.engine.crew import Crew
@@ -84,6 +85,7 @@ class Bridge:
             reporter.note(note)
         self.reach, rim = self.prepared.reach or 0, self.prepared.plan.stepout
         self.crew = Crew(min(usable_cores(), _MOST_THREADS))
+        self.memories: list[Memory] = []
         self.offsets = [step * np.arange(-rim, rim + 1) for step in self.steps]
 
     def _adopt(self, script: Mapping[str, Any], settings: Mapping[str, Any], rewired: bool) -> None:
@@ -140,7 +142,7 @@ class Bridge:
             data[_copies_of_centre(data, rim)] = np.nan
         start = (position.first - self.above) * self.prepared.job.sample_step
         lines = (position.inline + self.offsets[0], position.crossline + self.offsets[1])
-        return self.prepared.compute(data, *lines, start, wanted, self.crew)[:, 0, 0]
+        return self.prepared.compute(data, *lines, start, wanted, self.crew, self.memories)[:, 0, 0]
 
 
 def serve(source: BinaryIO, sink: BinaryIO) -> int:
