@@ -67,11 +67,11 @@ class Memory:
     def at(self, data: Floats, inlines: Integers, crosslines: Integers, start: float) -> Iterator[None]:
         """Work on the block of float32 ``data[stack, inline, crossline, sample]``. A failure forgets everything."""
         self._block = block = _Block(data, inlines.tolist(), crosslines.tolist(), start)
-        self._earlier = self._kept if self._kept and self._last and block.follows(self._last) else {}
+        self._earlier = self._kept if self._last and block.follows(self._last) else {}
         self._kept, self._last = {}, None
         try:
             yield
-            self._last = block
+            self._last = block if self._kept else None
         finally:
             self._block, self._earlier = None, {}
 

@@ -43,6 +43,19 @@ def mark_undefined(results: Floats) -> None:
 
 
 @kernel
+def mark_copies(data: Floats) -> None:
+    """Put NaN in each trace of float32 ``data[stack, inline, crossline, sample]`` that repeats the middle bin's."""
+    bits, middle = data.view(np.uint32), (data.shape[1] // 2, data.shape[2] // 2)
+    for stack, inline, crossline in np.ndindex(data.shape[:3]):
+        trace, centre = bits[stack, inline, crossline], bits[stack, middle[0], middle[1]]
+        same = (inline, crossline) != middle and trace[trace.size // 2] == centre[trace.size // 2]
+        for at in range(trace.size if same else 0):
+            same &= trace[at] == centre[at]
+        if same:
+            data[stack, inline, crossline] = np.nan
+
+
+@kernel
 def _mark(source: Floats, first: int, marked: Floats, copy: bool) -> None:
     """The loop of :func:`mark_missing`. Without ``copy``, ``marked`` is the source itself."""
     count, limit = source.shape[1], np.float32(UNDEFINED_FROM)

@@ -8,7 +8,7 @@ import numpy as np
 
 from azifrac import InputError, Layout
 from azifrac.amplitude.method import AmplitudeMethod, Options
-from azifrac.amplitude.pooling import Pool
+from azifrac.amplitude.pools import Pool
 from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import check_rocks
 from azifrac.arrays import Core, Floats, Integers

@@ -8,7 +8,7 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.amplitude.method import Options
-from azifrac.amplitude.pooling import Pool
+from azifrac.amplitude.pools import Pool
 from azifrac.arrays import Core, Floats
 from azifrac.layers.beds import BedInversion
 from azifrac.layers.inversion import DYNAMIC_RANGE, Blocky, InterfaceInversion

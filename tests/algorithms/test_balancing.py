@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import distance_transform_cdt, gaussian_filter1d, uniform_filter
 
 from azifrac.amplitude.doubt import Ring
-from azifrac.amplitude.pooling import Pool
+from azifrac.amplitude.pools import Pool
 from azifrac.balancing import check
 from azifrac.balancing.mixing import flatten, mix
 from azifrac.balancing.operators import Band, Pilot, spectra_of

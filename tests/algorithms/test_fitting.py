@@ -64,7 +64,7 @@ def test_the_fit_equals_its_twin(make):
 )
 def test_terms_that_the_live_stacks_cannot_determine_are_dropped(live, determined):
     fit = nine_weight_model(LAYOUT, ROWS).fit(np.where(live[:, None], holey(1)[:, :3], np.float32("nan")))
-    assert "".join(str(int(np.isfinite(fit.determined(term)).all())) for term in range(9)) == determined
+    assert "".join(str(int((fit.variance[term] > 0).all())) for term in range(9)) == determined
 
 
 def outlier_twin(model, values):

@@ -19,6 +19,7 @@ from azifrac.compiler.lanes import (
     at_least,
     at_most,
     clip,
+    cos_sin,
     floor,
     load,
     read,
@@ -75,10 +76,9 @@ def response_along(terms: Floats, covariance: Floats, azimuth: Floats) -> Respon
     Where the azimuth is NaN nothing varies, and any azimuth gives the same.
     """
     out = Response(np.zeros((3, azimuth.size)), np.zeros((3, 3, azimuth.size)))
-    doubled = np.radians(2 * np.where(np.isnan(azimuth), 0.0, azimuth))
     terms, covariance = np.ascontiguousarray(terms), np.ascontiguousarray(covariance)
     project = _project_pair if len(terms) == 2 else _project
-    project(terms, covariance, np.cos(doubled), np.sin(doubled), out.factors, out.covariance)
+    project(terms, covariance, azimuth, out.factors, out.covariance)
     return out
 
 
@@ -221,13 +221,19 @@ def _rival(misfits: Floats, least: Lanes, level: Lanes, azimuth: Lanes) -> Lanes
     return farthest
 
 
+@inlined
+def _doubled(azimuth: Lanes) -> Direction:
+    """Of twice an azimuth in degrees, with 0 for NaN."""
+    return cos_sin(where(azimuth == azimuth, 2.0 * azimuth, 0.0))
+
+
 @kernel
-def _project(terms: Floats, covariance: Floats, cosines: Floats, sines: Floats, factors: Floats, out: Floats) -> None:
+def _project(terms: Floats, covariance: Floats, azimuth: Floats, factors: Floats, out: Floats) -> None:
     """The cosine terms and their covariance, given that the sine terms are zero."""
     c, v = room(6), room(36)
-    for at in range(0, cosines.size, LANES):
+    for at in range(0, azimuth.size, LANES):
         _gather(terms, covariance, at, c, v)
-        cos, sin = load(cosines, at), load(sines, at)
+        cos, sin = _doubled(load(azimuth, at))
         sine_terms, precision = _sines(c, v, cos, sin)
         two, four = (cos, sin), (cos * cos - sin * sin, 2.0 * sin * cos)
         for a in range(terms.shape[0] // 2):
@@ -243,10 +249,10 @@ def _project(terms: Floats, covariance: Floats, cosines: Floats, sines: Floats, 
 
 
 @kernel
-def _project_pair(terms: Floats, c: Floats, cosines: Floats, sines: Floats, factors: Floats, out: Floats) -> None:
+def _project_pair(terms: Floats, c: Floats, azimuth: Floats, factors: Floats, out: Floats) -> None:
     """:func:`_project` for one pair of terms: their weighted least squares along the azimuth."""
-    for at in range(0, cosines.size, LANES):
-        cos, sin = load(cosines, at), load(sines, at)
+    for at in range(0, azimuth.size, LANES):
+        cos, sin = _doubled(load(azimuth, at))
         cc, cs, ss = read(c, 0, 0, at), read(c, 0, 1, at), read(c, 1, 1, at)
         first, second = cos * ss - sin * cs, sin * cc - cos * cs
         share = where(cc > 0.0, 1.0 / (cos * first + sin * second), 0.0)

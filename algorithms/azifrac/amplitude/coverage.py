@@ -53,11 +53,10 @@ class SpanTables(Generic[Table]):
 
         No table holds for a sample that determines other second-order terms than its span does.
         """
-        codes = np.full(response.factors.shape[1], self.whole) if spans is None else spans
         seen, curved = response.covariance[0, 0] > 0, response.covariance[1, 1] > 0
-        for code in np.flatnonzero(np.bincount(codes[seen])):
+        for code in [self.whole] if spans is None else np.flatnonzero(np.bincount(spans[seen])):
             if entry := self._entry(int(code)):
-                holds = (codes == code) & (curved == entry[1])
+                holds = curved == entry[1] if spans is None else (spans == code) & (curved == entry[1])
                 if (holds | ~seen).all():
                     yield entry[0], slice(None), response
                 else:

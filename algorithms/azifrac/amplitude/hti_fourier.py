@@ -1,5 +1,6 @@
 """Downton and Roure's azimuthal Fourier coefficients, for one fracture set in an isotropic rock."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -8,8 +9,9 @@ from azifrac.amplitude.fourier import FourierMethod
 from azifrac.amplitude.method import Options, Samples
 from azifrac.amplitude.models import ring_model
 from azifrac.arrays import Floats
-from azifrac.axes import wrap_axis
-from azifrac.fitting.linear import ROUNDING, LinearModel
+from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import LANES, arctan2, double, load, single, sqrt, store, where
+from azifrac.fitting.linear import ROUNDING, Fit, LinearModel
 from azifrac.layout import Layout
 
 _AT_ONE_ANGLE = ("r0", "r2", "r4", "phase2", "phase4")
@@ -44,16 +46,11 @@ class HtiFourier(FourierMethod):
             self.withhold(_AT_ONE_ANGLE, "no angle has stacks at three azimuths")
 
     def compute(self, samples: Samples, wanted: Collection[str]) -> dict[str, Floats]:
-        outputs = {}
+        outputs: dict[str, Floats] = {}
         if self.ring and not set(wanted).isdisjoint(_AT_ONE_ANGLE):
-            fit = self.ring.fit(samples.crop(samples.data))
-            outputs["r0"] = np.where(fit.variance[1] > 0, fit.terms[0], np.nan)
-            for order in (2, 4):
-                cos, sin = fit.determined(order - 1), fit.determined(order)
-                size = np.hypot(cos, sin)
-                phase = wrap_axis(np.degrees(np.arctan2(sin, cos)) / order, 360 / order)
-                outputs[f"r{order}"] = size
-                outputs[f"phase{order}"] = np.where(size**2 * fit.live > ROUNDING * fit.energy, phase, np.nan)
+            found = np.empty((len(_AT_ONE_ANGLE), math.prod(samples.core_shape)))
+            _magnitudes_and_phases(self.ring.fit(samples.crop(samples.data)), found)
+            outputs = dict(zip(_AT_ONE_ANGLE, found, strict=True))
         if set(wanted) <= set(_AT_ONE_ANGLE):
             return outputs
 
@@ -66,3 +63,18 @@ class HtiFourier(FourierMethod):
             indicator = self.weaknesses.shear_ratio * normal / tangential
             outputs["fluid_indicator"] = np.where(np.isnan(one.outputs["strike"]), np.nan, indicator)
         return outputs | one.outputs
+
+
+@kernel
+def _magnitudes_and_phases(fit: Fit, found: Floats) -> None:
+    """The rows of ``_AT_ONE_ANGLE``, from the ring's fit. A phase that float32 would round to its period becomes 0."""
+    for at in range(0, found.shape[1], LANES):
+        store(where(load(fit.variance, 1, at) > 0.0, load(fit.terms, 0, at), np.nan), found, 0, at)
+        for pair in (1, 2):
+            cos, sin, period = load(fit.terms, 2 * pair - 1, at), load(fit.terms, 2 * pair, at), 180.0 / pair
+            square = where(load(fit.variance, 2 * pair, at) > 0.0, cos * cos + sin * sin, np.nan)
+            phase = arctan2(sin, cos) * (period / (2 * np.pi))
+            phase = where(phase < 0.0, phase + period, phase)
+            shows = square * load(fit.live, at) > ROUNDING * load(fit.energy, at)
+            store(sqrt(square), found, pair, at)
+            store(where(shows, where(double(single(phase)) < period, phase, 0.0), np.nan), found, 2 + pair, at)

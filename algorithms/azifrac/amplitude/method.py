@@ -3,15 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from azifrac.amplitude.coverage import angle_groups, live_spans
-from azifrac.amplitude.doubt import Doubt
+from azifrac.amplitude.doubt import Doubt, SharedErrors
 from azifrac.amplitude.evidence import Evidence, sample_evidence
-from azifrac.amplitude.pooling import Pool, pooled_evidence
+from azifrac.amplitude.pooling import pooled_evidence
+from azifrac.amplitude.pools import Places, Pool
 from azifrac.amplitude.priors import Priors
 from azifrac.arrays import Core, Floats, Integers
 from azifrac.fitting.linear import Fit, LinearModel
@@ -40,8 +41,12 @@ class Samples:
     core: Core
     core_shape: tuple[int, ...]
     memory: Memory
-    #: What :class:`Doubt` has found of each ring, for the next fit to the same data.
-    ring_variances: dict[int, Floats] = field(default_factory=dict, init=False)
+    doubt: Doubt | None
+    places: Places
+
+    @cached_property
+    def shared_errors(self) -> SharedErrors | None:
+        return self.doubt.in_pools(self.data, self.places) if self.doubt else None
 
     def crop(self, values: Any) -> Any:
         """The part of ``values[..., sample]`` that lies in the core."""
@@ -85,8 +90,8 @@ class AmplitudeMethod(ABC):
         flat = np.ascontiguousarray(data).reshape(data.shape[0], -1)
         if self.options.robust:
             flat = without_outliers(self.model, flat, self.widths, memory)
-        shape = data[0][core].shape
-        samples = Samples(flat, data.shape[1:], core, shape, memory)
+        shape, places = data[0][core].shape, self.options.pool.places(data.shape[1:], core)
+        samples = Samples(flat, data.shape[1:], core, shape, memory, self.options.doubt, places)
         outputs = self.compute(samples, wanted)
         return {name: outputs[name].reshape(shape) for name in wanted if name not in self.unavailable}
 
@@ -111,10 +116,7 @@ class AmplitudeMethod(ABC):
             evidence = pooled_evidence(fit, intercept, samples.shape, samples.core, pool, tested, recall)
         else:
             evidence = Evidence._make(map(samples.crop, sample_evidence(fit, intercept)))
-        if doubt := self.options.doubt:
-            data = samples.data.reshape(-1, *samples.shape)
-            evidence = doubt.widen(evidence, data, samples.core, pool, samples.ring_variances)
-        return fit, evidence
+        return fit, samples.shared_errors.widen(evidence) if samples.shared_errors else evidence
 
     def spans(self, samples: Samples, fit: Fit) -> Integers | None:
         """Which angles are live in the core, given a fit to the block; None if nothing is missing."""

@@ -8,7 +8,6 @@ even where azimuths are missing, and the stack is used as the evidence of a sing
 The pools of one trace share their bins, so sums over those are taken once, and a pool adds up a window of them.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,8 @@ import numpy as np
 from azifrac.amplitude.correlation import PairSums, Shifts, dependence, measure_shifts, new_pair_sums, sum_pairs
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.members import Bins, Members, admit, kind_at, new_members, sum_of, weighted_sum
-from azifrac.arrays import Booleans, Core, Floats, Integers, neighbours
+from azifrac.amplitude.pools import Places, Pool, first_centre
+from azifrac.arrays import Booleans, Core, Floats
 from azifrac.compiler.kernels import inlined, kernel, subroutine
 from azifrac.compiler.lanes import (
     LANES,
@@ -27,6 +27,7 @@ from azifrac.compiler.lanes import (
     at_least,
     clip,
     double,
+    keep,
     load,
     multiply_add,
     put,
@@ -39,7 +40,6 @@ from azifrac.compiler.lanes import (
     store,
     take,
     where,
-    write,
 )
 from azifrac.fitting.linear import ROUNDING, Fit, Term
 from azifrac.fitting.principal import Problem, first_component, new_problem, whiten
@@ -47,26 +47,6 @@ from azifrac.fitting.statistics import significance
 from azifrac.memory import Recall, afresh
 
 _LARGEST = float(np.finfo(np.float32).max)
-
-
-@dataclass(frozen=True)
-class Pool:
-    """How far a pool reaches on each side of its centre, in samples and in bins."""
-
-    samples: int = 0
-    bins: int = 0
-
-    def __bool__(self) -> bool:
-        return self.samples > 0 or self.bins > 0
-
-
-class _Layout(NamedTuple):
-    """Where the pools of a block lie."""
-
-    bins: Integers  # [trace of the core, bin of its pools]
-    starts: Integers  # [bin]: where its first window starts among the samples of the block
-    samples: int  # in each trace of the core
-    window: int
 
 
 class _Column(NamedTuple):
@@ -122,24 +102,23 @@ def pooled_evidence(
     ``fit`` must have kept its residuals. Only members that determine the same terms as the centre join its pool, and
     a centre without data stays without evidence. Unless it is ``tested``, the significance is left undefined.
     """
-    samples, bins = range(*core[2].indices(shape[2])), neighbours(shape[:2], core, pool.bins)
-    starts = np.arange(shape[0] * shape[1]) * shape[2] + samples.start - pool.samples
-    count, size = len(fit.covariance), len(bins) * len(samples)
+    places = pool.places(shape, core)
+    count, size = len(fit.covariance), len(places.bins) * places.samples
     out = _Pooled(np.empty((count, size)), np.empty((count, count, size)), *np.empty((6, size)))
     shifts = measure_shifts(fit.residuals, shape, pool.samples, pool.bins, recall)
-    _pool(fit, intercept, shifts, _Layout(bins, starts, len(samples), 2 * pool.samples + 1), tested, out)
+    _pool(fit, intercept, shifts, places, tested, out)
     return Evidence(*out[:-1], out.varies > 0)
 
 
 @kernel
-def _pool(fit: Fit, intercept: Term, shifts: Shifts, layout: _Layout, tested: bool, out: _Pooled) -> None:
+def _pool(fit: Fit, intercept: Term, shifts: Shifts, places: Places, tested: bool, out: _Pooled) -> None:
     """The loop of :func:`pooled_evidence`, one kind of centre after another."""
-    count, (pools, starts, samples, window) = len(fit.covariance), layout
+    count, (pools, starts, samples, window) = len(fit.covariance), places
     tiles = (samples + window + shifts.lags) // LANES + 3
     members, column = new_members(starts.size, count, tiles), _new_column(shifts, count, tiles)
     shares = single_room(window * pools.shape[1])
     work = _Work(new_problem(count), room(shifts.samples.size), single_room(count), shares, np.zeros(1, np.bool_))
-    centres = _centres(fit, layout, out)
+    centres = _centres(fit, places, out)
     for kind in range(1, 2 ** (count // 2), 2):
         low, high = _extent(centres, kind)
         if low < high:
@@ -165,12 +144,12 @@ def _new_column(shifts: Shifts, count: int, tiles: int) -> _Column:
 
 
 @inlined
-def _centres(fit: Fit, layout: _Layout, out: _Pooled) -> Floats:
+def _centres(fit: Fit, places: Places, out: _Pooled) -> Floats:
     """The kind of each ``[trace, sample]`` of the core. Those of none are given their lack of evidence."""
-    kinds = np.empty((len(layout.bins), layout.samples))
+    kinds = np.empty((len(places.bins), places.samples))
     for trace in range(len(kinds)):
-        middle = layout.starts[layout.bins[trace, layout.bins.shape[1] // 2]] + layout.window // 2
-        for at in range(0, layout.samples, LANES):
+        middle = first_centre(places, trace)
+        for at in range(0, places.samples, LANES):
             store(kind_at(fit, middle + at), kinds, trace, at)
     flat, zero, undefined = kinds.reshape(-1), spread(0.0), spread(np.nan)
     for at in range(0, flat.size, LANES):
@@ -251,11 +230,11 @@ def _combine(
     # Noise swells every eigenvalue alike; what the first has above the rest is signal.
     signal = where(largest > 0.0, at_least(1.0 - rest / (_determined(problem) - 1.0) / largest, 1e-6), 0.0)
     for a in range(problem.terms):
-        _keep(wanted, scale * signal * load(problem.pattern, a), out.terms[a], place)
+        keep(wanted, scale * signal * load(problem.pattern, a), out.terms[a], place)
         for b in range(problem.terms):
-            _keep(wanted, gain * load(problem.covariance, a * problem.terms + b), out.covariance[a, b], place)
-    _keep(wanted, scale * intercept, out.intercept, place)
-    _keep(wanted, gain * variance, out.intercept_variance, place)
+            keep(wanted, gain * load(problem.covariance, a * problem.terms + b), out.covariance[a, b], place)
+    keep(wanted, scale * intercept, out.intercept, place)
+    keep(wanted, gain * variance, out.intercept_variance, place)
     return dependent
 
 
@@ -277,10 +256,10 @@ def _judge(
     if tested:
         terms = where(wanted, _determined(problem) * run_sum(column.size, at, window) / dependent, 0.0)
         found = significance(explained, terms, residual_sum, freedom / dependent)
-    _keep(wanted, found, out.significance, place)
-    _keep(wanted, where(freedom > 0.0, residual_sum / freedom, np.nan), out.noise, place)
-    _keep(wanted, freedom / dependent, out.freedom, place)
-    _keep(wanted, where(explained > ROUNDING * run_sum(column.energy, at, window), 1.0, 0.0), out.varies, place)
+    keep(wanted, found, out.significance, place)
+    keep(wanted, where(freedom > 0.0, residual_sum / freedom, np.nan), out.noise, place)
+    keep(wanted, freedom / dependent, out.freedom, place)
+    keep(wanted, where(explained > ROUNDING * run_sum(column.energy, at, window), 1.0, 0.0), out.varies, place)
 
 
 @subroutine
@@ -336,9 +315,3 @@ def _stack(members: Members, bins: Bins, at: int, lags: int, work: _Work) -> tup
             product = multiply_add(as_stored(work.shares, i), as_stored(work.shares, i - apart), product)
         gain = multiply_add(double(product), 2.0 * load(work.correlation, lag), gain) if lag else double(product)
     return double(intercept), double(variance), gain, where(load(work.shares, len(work.shares) // 2) < 0.0, -1.0, 1.0)
-
-
-@inlined
-def _keep(wanted: Lanes, values: Lanes, row: Floats, at: int) -> None:
-    """Store only the wanted lanes."""
-    write(values if all_of(wanted) else where(wanted, values, load(row, at)), row, at)

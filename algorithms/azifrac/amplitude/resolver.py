@@ -25,6 +25,7 @@ from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import build_signatures
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiler.kernels import kernel
+from azifrac.compiler.lanes import LANES, load, sqrt, store, where
 from azifrac.fitting.statistics import student_factor
 from azifrac.layout import Layout
 
@@ -50,13 +51,23 @@ class Resolver:
         ``spans`` says which angles are live at each sample; without it all are taken to be.
         """
         out = np.zeros(evidence.noise.size)
-        noise = evidence.noise * student_factor(evidence.freedom)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            polarity = evidence.intercept / np.sqrt(noise * evidence.intercept_variance)
-        polarity[np.isnan(polarity)] = 0
+        noise, polarity = np.empty((2, out.size))
+        _scales(evidence.noise, evidence.freedom, evidence.intercept, evidence.intercept_variance, noise, polarity)
         for candidates, held, part in self.tables.parts(response, spans):
             out[held] = log_likelihood_ratio(part, noise[held], polarity[held], candidates)
         return out + self.modesty * out.clip(-_MIDDLING, _MIDDLING) if self.modesty else out
+
+
+@kernel
+def _scales(
+    measured: Floats, freedom: Floats, intercept: Floats, variance: Floats, noise: Floats, polarity: Floats
+) -> None:
+    """The noise, widened since it is only ``measured``, and the intercept over its standard deviation, or 0."""
+    for at in range(0, noise.size, LANES):
+        widened = load(measured, at) * student_factor(load(freedom, at))
+        clearance = load(intercept, at) / sqrt(widened * load(variance, at))
+        store(widened, noise, at)
+        store(where(clearance == clearance, clearance, 0.0), polarity, at)
 
 
 class Choice(NamedTuple):

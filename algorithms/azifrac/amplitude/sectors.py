@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from azifrac.amplitude.pooling import Pool
-from azifrac.arrays import Core, Floats, Integers, neighbours
+from azifrac.amplitude.pools import Places, Pool, first_centre
+from azifrac.arrays import Core, Floats, Integers
 from azifrac.compiler.kernels import inlined, kernel, subroutine
 from azifrac.compiler.lanes import (
     LANES,
@@ -58,10 +58,9 @@ class Sectors(NamedTuple):
 
 def pooled_gradients(gradients: Floats, shape: tuple[int, ...], core: Core, pool: Pool) -> Floats:
     """In a block's core, each sector's gradient regressed on the mean of all over the pool, at the pool's RMS size."""
-    samples = range(*core[2].indices(shape[2]))
-    starts = neighbours(shape[:2], core, pool.bins) * shape[2] + samples.start - pool.samples
-    out = np.empty((len(gradients), len(starts), len(samples)))
-    _regress(gradients, starts, 2 * pool.samples + 1, out)
+    places = pool.places(shape, core)
+    out = np.empty((len(gradients), len(places.bins), places.samples))
+    _regress(gradients, places, out)
     return out.reshape(len(gradients), -1)
 
 
@@ -91,18 +90,18 @@ def _slope_of_live(data: Floats, rows: Integers, sectors: Sectors, k: int, at: i
 
 
 @kernel
-def _regress(gradients: Floats, starts: Integers, window: int, out: Floats) -> None:
-    """The loop of :func:`pooled_gradients`. ``starts[trace, bin]`` is where the first window of each member starts."""
-    sectors, samples, means = len(out), out.shape[2], _means(gradients)
+def _regress(gradients: Floats, places: Places, out: Floats) -> None:
+    """The loop of :func:`pooled_gradients`."""
+    sectors, samples, window, means = len(out), places.samples, places.window, _means(gradients)
     sums = room((2 * sectors + 1) * ((samples + window) // LANES + 2)).reshape(2 * sectors + 1, -1)
     products, squares, counts = sums[:sectors], sums[sectors:-1], sums[-1]
-    for trace in range(len(starts)):
-        _sum_bins(gradients, means, starts[trace], samples + window - 1, products, squares, counts)
+    for trace in range(len(places.bins)):
+        _sum_bins(gradients, means, places.starts[places.bins[trace]], samples + window - 1, products, squares, counts)
         for at in range(0, samples, LANES):
             power = spread(0.0)
             for k in range(sectors):
                 power += run_sum(squares[k], at, window)
-            own = load(means, starts[trace, starts.shape[1] // 2] + window // 2 + at)
+            own = load(means, first_centre(places, trace) + at)
             size = where(own == own, sqrt(power / run_sum(counts, at, window)), np.nan)
             for k in range(sectors):
                 store(size * run_sum(products[k], at, window) / run_sum(squares[k], at, window), out, k, trace, at)

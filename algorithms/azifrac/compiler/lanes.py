@@ -178,6 +178,12 @@ def all_of(condition: Lanes) -> bool:
 
 
 @inlined
+def keep(wanted: Lanes, values: Lanes, row: Floats, at: int) -> None:
+    """:func:`write` only the wanted lanes."""
+    write(values if all_of(wanted) else where(wanted, values, load(row, at)), row, at)
+
+
+@inlined
 def rough_exp(values: Lanes) -> Lanes:
     """Far faster than :func:`exp`, and good to 1e-4 for values up to 4 in size."""
     small = values * (1 / 64)
@@ -218,6 +224,19 @@ def at_least(values: Lanes, limit: Lanes) -> Lanes:
 def clip(values: Lanes, low: Lanes, high: Lanes) -> Lanes:
     """As numpy's."""
     return at_most(at_least(values, low), high)
+
+
+@inlined
+def cos_sin(degrees: Lanes) -> tuple[Lanes, Lanes]:
+    """Good to 1e-15. Taylor's series for the rest after whole quarter turns."""
+    quarters = floor(degrees * (1 / 90) + 0.5)
+    rest, quadrant = (degrees - 90.0 * quarters) * (np.pi / 180), quarters - 4.0 * floor(0.25 * quarters)
+    square, cos, sin = rest * rest, 1.0 + 0.0 * rest, 1.0 + 0.0 * rest
+    for power in range(16, 0, -2):
+        cos = multiply_add(square * (-1.0 / (power * (power - 1))), cos, 1.0)
+        sin = multiply_add(square * (-1.0 / (power * (power + 1))), sin, 1.0)
+    odd, sign = (quadrant == 1.0) | (quadrant == 3.0), where(quadrant >= 2.0, -1.0, 1.0)
+    return sign * where(odd, -rest * sin, cos), sign * where(odd, cos, rest * sin)
 
 
 def half_power(values: Lanes, count: Lanes) -> Lanes:

@@ -41,10 +41,6 @@ class Fit(NamedTuple):
     def first_term(self) -> Term:
         return Term(self.terms[0], self.variance[0])
 
-    def determined(self, term: int) -> Floats:
-        """One term, with NaN where it is undetermined."""
-        return np.where(self.variance[term] > 0, self.terms[term], np.nan)
-
 
 class LinearModel:
     """Plain terms followed by pairs of a cosine and a sine term, each given as one value per stack.

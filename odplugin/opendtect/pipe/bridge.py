@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from azifrac import InputError, Layout
-from azifrac.arrays import Booleans, Floats
+from azifrac.arrays import Floats
 from azifrac.memory import Memory
-from azifrac.missing import CONTEXT
+from azifrac.missing import CONTEXT, mark_copies
 from odplugin.engine import registry
 from odplugin.engine.crew import Crew
 from odplugin.engine.prepared import Prepared
@@ -137,9 +137,9 @@ class Bridge:
     def _compute(self, position: Position, wanted: range) -> Floats:
         rim, data = self.prepared.plan.stepout, position.data
         i, x = data.shape[1] // 2, data.shape[2] // 2
-        data = data[:, i - rim : i + rim + 1, x - rim : x + rim + 1]
+        data = np.ascontiguousarray(data[:, i - rim : i + rim + 1, x - rim : x + rim + 1])
         if rim:
-            data[_copies_of_centre(data, rim)] = np.nan
+            mark_copies(data)  # where a cube has no neighbour the host repeats the centre, which is no new evidence
         start = (position.first - self.above) * self.prepared.job.sample_step
         lines = (position.inline + self.offsets[0], position.crossline + self.offsets[1])
         return self.prepared.compute(data, *lines, start, wanted, self.crew, self.memories)[:, 0, 0]
@@ -159,17 +159,6 @@ def serve(source: BinaryIO, sink: BinaryIO) -> int:
     for position in read_positions(source, survey):
         send(sink, bridge.answer(position).reshape(-1).view(np.uint8))
     return 0
-
-
-def _copies_of_centre(data: Floats, rim: int) -> Booleans:
-    """Where a cube has no neighbour the host repeats the centre trace, which is no new evidence."""
-    bits = data.view(np.uint32)
-    some = bits[..., :: max(data.shape[3] // 8, 1)]
-    copies = (some == some[:, rim : rim + 1, rim : rim + 1]).all(axis=3)
-    copies[:, rim, rim] = False
-    stacks = np.nonzero(copies)[0]
-    copies[copies.copy()] = (bits[copies] == bits[stacks, rim, rim]).all(axis=1)
-    return copies
 
 
 def _same(one: Any, other: Any) -> bool:

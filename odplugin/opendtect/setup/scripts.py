@@ -15,6 +15,8 @@ import numpy as np
 
 from azifrac import InputError
 from azifrac.layout import COLUMNS
+from azifrac.memory import Memory
+from azifrac.missing import mark_copies
 from odplugin.contract import Attribute
 from odplugin.engine import registry
 from odplugin.engine.prepared import Prepared
@@ -223,8 +225,11 @@ def warm_kernels(scripts: Sequence[Script], reporter: Reporter) -> None:
     with reporter.stage("Preparing the attributes", len(ready)) as advance:
         for prepared in ready:
             lines = np.arange(2 * prepared.plan.stepout + 1)
-            trial = np.random.default_rng(0).standard_normal((len(prepared.job.layout), lines.size, lines.size, 64))
-            prepared.compute(trial.astype(np.float32), lines, lines, 1000.0, range(64))
+            shape = (len(prepared.job.layout), lines.size, lines.size, 64)
+            trial, memories = np.random.default_rng(0).standard_normal(shape, np.float32), list[Memory]()
+            mark_copies(trial)
+            for crosslines in (lines, lines + 1):
+                prepared.compute(trial, lines, crosslines, 1000.0, range(64), memories=memories)
             advance(1)
 
 
