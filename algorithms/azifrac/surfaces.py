@@ -56,15 +56,14 @@ class Surface:
 
     def at(self, inline: ArrayLike, crossline: ArrayLike) -> Floats:
         """The surface at bins, linear between its own lines; NaN beyond it and next to its holes."""
-        shape = np.broadcast_shapes(np.shape(inline), np.shape(crossline))
+        shape = np.broadcast(inline, crossline).shape
         if self.first is None:
             return np.full(shape, self.values[0, 0])
         (row, down), (column, across) = map(bracket, (inline, crossline), self.first, self.steps)
-        total = np.zeros(shape)
+        total, (rows, columns) = np.zeros(shape), self.values.shape
         for i, row_weight in ((row, 1 - down), (row + 1, down))[: 1 + (self.steps[0] > 1)]:
             for x, share in ((column, 1 - across), (column + 1, across))[: 1 + (self.steps[1] > 1)]:
-                weight = row_weight * share
-                inside = (i >= 0) & (i < self.values.shape[0]) & (x >= 0) & (x < self.values.shape[1])
-                value = self.values[i.clip(0, self.values.shape[0] - 1), x.clip(0, self.values.shape[1] - 1)]
-                total += np.where(weight > 0, weight * np.where(inside, value, np.nan), 0.0)
+                weight, inside = row_weight * share, (i >= 0) & (i < rows) & (x >= 0) & (x < columns)
+                value = np.where(inside, self.values[i % rows, x % columns], np.nan)
+                total += np.where(weight > 0, weight * value, 0.0)
         return total

@@ -14,7 +14,7 @@ from azifrac.layout import Layout, rings_of
 _OUTLYING = 1.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rings:
     """Rings with fewer stacks than the fullest are padded with slots whose ``fold`` is 0."""
 
@@ -111,9 +111,22 @@ def _scatter(traces: Floats, pilot: Floats, weights: Floats, out: Floats) -> Non
 
 def robust_weights(nominal: Floats, power: Floats) -> Floats:
     """Weights ``[..., slot]`` that average 1: the ``nominal`` ones, lowered where the residual ``power`` stands out."""
-    live = nominal > 0
-    count = live.sum(axis=-1, keepdims=True)
-    own = np.where(live, nominal * power + 1e-12, 1.0)
-    usual = np.exp(ratio(np.log(own).sum(axis=-1, keepdims=True), count))
-    weights = nominal * np.minimum(_OUTLYING * usual / own, 1)
-    return weights * ratio(count, weights.sum(axis=-1, keepdims=True))
+    out, slots = np.empty(nominal.shape), nominal.shape[-1]
+    _robust_weights(nominal.reshape(-1, slots), power.reshape(-1, slots), out.reshape(-1, slots))
+    return out
+
+
+@kernel
+def _robust_weights(nominal: Floats, power: Floats, out: Floats) -> None:
+    """The loop of :func:`robust_weights`. What is usual is the geometric mean over the live slots."""
+    for ring in range(len(out)):
+        own, logs, count, whole = out[ring], 0.0, 0, 0.0
+        for slot in range(own.size):
+            own[slot] = nominal[ring, slot] * power[ring, slot] + 1e-12 if nominal[ring, slot] > 0 else 1.0
+            logs, count = logs + np.log(own[slot]), count + (nominal[ring, slot] > 0)
+        most = _OUTLYING * np.exp(logs / max(count, 1))
+        for slot in range(own.size):
+            own[slot] = nominal[ring, slot] * np.minimum(most / own[slot], 1.0)
+            whole += own[slot]
+        for slot in range(own.size):
+            own[slot] *= count / (whole or np.inf)

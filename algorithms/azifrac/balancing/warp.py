@@ -40,7 +40,7 @@ def warp(traces: Floats, nominal: Floats, taper: Floats, lags: Floats, sample_st
     moved *= gain[..., None]
     energy *= gain**2
     weights, amounts = nominal, np.zeros((*nominal.shape, lags.shape[1]))
-    damping = np.diag([1e-9, *np.ones(lags.shape[1])]) * max(_NOISE_TIME / sample_step, 1)
+    damping = np.diag([1e-9] + [1.0] * lags.shape[1]) * max(_NOISE_TIME / sample_step, 1)
     for _ in range(_STEPS):
         pilot = pilots(moved, weights)
         basis = np.concatenate([pilot, lags[:, None] * _delayed(pilot, sample_step)], axis=2)
@@ -75,6 +75,6 @@ def _move(traces: Floats, amounts: Floats, lags: Floats, gain: Floats, taper: Fl
 
 def _delayed(pilot: Floats, sample_step: float) -> Floats:
     """−∂P/∂τ by differences of five points, which mute the noise near Nyquist."""
-    slope = np.zeros_like(pilot)
+    slope = np.zeros(pilot.shape)
     slope[..., 2:-2] = 8 * (pilot[..., 1:-3] - pilot[..., 3:-1]) + pilot[..., 4:] - pilot[..., :-4]
     return slope / (12 * sample_step)

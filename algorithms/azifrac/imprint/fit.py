@@ -6,22 +6,27 @@ template times x·(cos 2φ, sin 2φ). The length of x is the strength of the fra
 x points, as a doubled angle, across them.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from azifrac.arrays import Floats
 from azifrac.balancing.rings import Rings, ratio, ring_mean
+from azifrac.fitting.batches import invert_each
 from azifrac.imprint.scores import DELAY, SHAPES, Scores
 
 #: A template is the a of each reflection shape, then the b of each, and last the delay.
 TERMS = 2 * DELAY + 1
+
+_IDENTITY = np.eye(2)
 
 
 def delay_law(rings: Rings) -> Floats:
     return rings.s + rings.t / 2
 
 
+@lru_cache(maxsize=4)
 def angle_laws(rings: Rings) -> Floats:
     """``[ring, shape, term]``: from a template to the shapes of each ring."""
     laws, each = np.zeros((rings.s.size, SHAPES, TERMS)), np.arange(DELAY)
@@ -56,21 +61,25 @@ class Fit(NamedTuple):
 
     def posterior(self, prior: float) -> tuple[Floats, Floats]:
         """The mean and covariance of x, whose two parts have this variance beforehand."""
-        covariance = np.linalg.inv(self.h + np.eye(2) / prior)
+        covariance = invert_each(self.h + _IDENTITY / prior)
         return (covariance @ self.b[..., None])[..., 0], covariance
 
     def chi_square(self) -> Floats:
         """What x explains. It has two degrees of freedom where there are no fractures."""
-        return np.sum(self.b * self.posterior(1e9)[0], axis=-1)
+        return np.vecdot(self.b, self.posterior(1e9)[0])
 
     def log_evidence(self, prior: float) -> Floats:
         """The log of how much likelier the scores are with the template than without it."""
         x, covariance = self.posterior(prior)
-        return (np.sum(self.b * x, axis=-1) + np.log(np.linalg.det(covariance) / prior**2)) / 2
+        return (np.vecdot(self.b, x) + np.log(_determinant(covariance) / prior**2)) / 2
 
     def sees_azimuth(self) -> np.ndarray:
         """Whether the live stacks determine both parts of x."""
-        return np.linalg.det(self.h) > 1e-4 * np.trace(self.h, axis1=-2, axis2=-1) ** 2
+        return _determinant(self.h) > 1e-4 * (self.h[..., 0, 0] + self.h[..., 1, 1]) ** 2
+
+
+def _determinant(m: Floats) -> Floats:
+    return m[..., 0, 0] * m[..., 1, 1] - m[..., 0, 1] * m[..., 1, 0]
 
 
 def fit(scores: Scores, rings: Rings, templates: Floats) -> Fit:

@@ -51,6 +51,8 @@ class Measured(NamedTuple):
 
     @classmethod
     def join(cls, parts: list["Measured"]) -> "Measured":
+        if len(parts) == 1:
+            return parts[0]
         pools, scores = zip(*parts, strict=True)
         return cls(np.concatenate(pools), Scores(*map(np.concatenate, zip(*scores, strict=True))))
 
@@ -62,7 +64,8 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     """The scores of some windows."""
     times, thickness, band = windows.times, windows.thickness[:, None], Band.of(windows.times.size, sample_step)
     ramp = np.clip(times, 0, thickness)
-    lags = np.stack(np.broadcast_arrays(_SHIFT, _DRIFT * times / DRIFT_TIME, _DELAY * ramp), axis=1).copy()
+    lags = np.empty((len(ramp), 3, times.size))
+    lags[:, 0], lags[:, 1], lags[:, 2] = _SHIFT, _DRIFT * times / DRIFT_TIME, _DELAY * ramp
     warped = warp(windows.traces, windows.weights, windows.taper, lags, sample_step)
     spectra, filled = np.fft.rfft(warped.traces), np.mean(windows.taper**2, axis=-1, keepdims=True)
 
@@ -70,7 +73,8 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     weights, noise, misfit = residual_noise(spectra, warped.weights, windows, band, inside)
     pilot = Pilot.of(spectra, weights, noise, filled, band)
     tilt = band.tilt(band.centre(pilot.signal))
-    errors, of_layer = np.split(operators(pilot.clean, tilt, times, band, inside), [LARGEST.size], axis=2)
+    every = operators(pilot.clean, tilt, times, band, inside)
+    errors, of_layer = every[:, :, : LARGEST.size], every[:, :, LARGEST.size :]
     shapes = np.concatenate([*_reflections(pilot.wavelet(filled), tilt, windows, band), of_layer], axis=2)
     # The warp took out delays that are still to be weighed: give them back.
     taken = (warped.amounts - ring_mean(warped.amounts, weights))[..., 1:] * [_DRIFT, _DELAY]
