@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.balancing.conditioning import Balancer, Sample
+from azifrac.balancing.conditioning import SIDE, Balancer, Sample
 from azifrac.balancing.windows import Piece
 from azifrac.missing import mark_missing
 from odplugin.engine.sample import sample_blocks
@@ -43,7 +43,7 @@ def _look(stacks: Source, survey: Footprint, balancer: Balancer) -> Look:
         return stacks.read(bin_keys(inlines[:, None], crosslines), range(stacks.sampling.count))
 
     survey = replace(survey, times=(stacks.sampling.start, stacks.sampling.end))
-    blocks = sample_blocks(survey, [balancer.top], read, Reporter(), side=3)
+    blocks = sample_blocks(survey, [balancer.top], read, Reporter(), SIDE)
     sample = balancer.measure((block.data, block.inlines, block.crosslines, block.start) for block in blocks)
     middle = np.mean(survey.extent, axis=1)
     if len(sample.places):

@@ -113,7 +113,7 @@ class Gathers:
         with tempfile.TemporaryFile(dir=scratch) as unsorted:
             with reporter.stage("Reading headers", int(self.edges[-1])) as advance:
                 for geometry, first in zip(self.geometries, self.edges, strict=False):
-                    for raw in geometry.file.scan():
+                    for raw in map(geometry.file.headers_in, geometry.file.windows()):
                         records, centres = self._records(geometry, raw, int(first))
                         unsorted.write(records.tobytes())
                         tally.append(_totals(records["key"], np.vstack([np.ones(len(records)), centres])))

@@ -28,8 +28,8 @@ from odplugin.gathers.geometry import Acquisition
 from odplugin.gathers.index import Gathers, gather_files
 from odplugin.reporting import Reporter
 from odplugin.volumes.computation import UNDEFINED, chosen_samples
-from odplugin.volumes.workers import in_threads
 from odplugin.wording import quoted
+from odplugin.workers import in_threads
 
 VELOCITY = Setting("velocity", "RMS velocity", "velocity")
 

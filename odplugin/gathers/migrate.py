@@ -17,7 +17,7 @@ from odplugin.formats.segy.index import bin_keys, find_keys, split_keys
 from odplugin.gathers.index import Gathers
 from odplugin.gathers.making import Maker, Order, make_stacks
 from odplugin.reporting import Reporter
-from odplugin.volumes.workers import usable_cores
+from odplugin.workers import usable_cores
 
 #: A band is missing where the offsets reach less than this share of it, and is scaled up where they reach more.
 LEAST_COVERAGE = 0.85

@@ -17,8 +17,8 @@ from odplugin.formats.segy.index import bin_keys
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.modelling.model_file import Model
 from odplugin.reporting import Reporter
-from odplugin.volumes.workers import in_threads
 from odplugin.wording import at_place
+from odplugin.workers import in_threads
 
 #: Reflections fade out over the last degrees before this angle, or before the critical angle.
 WIDEST, FADE = 60.0, 4.0

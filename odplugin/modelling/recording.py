@@ -15,8 +15,8 @@ from azifrac.synthetic.travel_times import corrected_times, slabs_of
 from odplugin.formats.segy.index import split_keys
 from odplugin.modelling.bed_file import MARGIN
 from odplugin.modelling.model_file import Model
-from odplugin.volumes.workers import in_threads
 from odplugin.wording import at_place
+from odplugin.workers import in_threads
 
 #: From the numbers of some bins to their traces, ``[stack, bin, sample]``.
 Recorder = Callable[[Integers], Floats]

@@ -23,8 +23,8 @@ from odplugin.modelling.gathers import GatherWriter
 from odplugin.modelling.model_file import Model
 from odplugin.modelling.recording import recorder
 from odplugin.reporting import Reporter
-from odplugin.volumes.workers import in_threads
 from odplugin.wording import at_place
+from odplugin.workers import in_threads
 
 _BLOCK_VALUES = 1_000_000
 GATHERS, _VELOCITY = "gathers.sgy", "velocity.sgy"

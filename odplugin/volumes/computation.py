@@ -126,7 +126,7 @@ class Computation:
             counts.append(int(np.count_nonzero(undefined)))
             if counts[-1]:
                 traces[undefined] = self.request.undefined
-            checksum = _with(self.writer.write(draft, numbers, headers, traces), checksum)
+            checksum = _add_to_checksum(self.writer.write(draft, numbers, headers, traces), checksum)
         return Done(block, _sealed(checksum, counts), counts)
 
     def _compute(self, tile: Tile, samples: range) -> Floats:
@@ -158,11 +158,11 @@ class Computation:
             return False
         numbers, checksum = self.numbers(done.block), 0
         for draft in self.drafts:
-            checksum = _with(self.writer.read_back(draft, numbers[numbers >= 0]), checksum)
+            checksum = _add_to_checksum(self.writer.read_back(draft, numbers[numbers >= 0]), checksum)
         return _sealed(checksum, done.undefined) == done.checksum
 
 
-def _with(records: Integers, checksum: int) -> int:
+def _add_to_checksum(records: Integers, checksum: int) -> int:
     """A checksum with the bytes ``[trace, byte]`` added. Taking it of each trace's sum is several times faster."""
     return zlib.crc32(records.view("<u4").sum(axis=1, dtype=np.uint32).astype("<u4").data, checksum)
 

@@ -23,8 +23,8 @@ from odplugin.volumes.computation import Computation, Request
 from odplugin.volumes.journal import Done, Journal
 from odplugin.volumes.record import RECORD, format_record, read_record
 from odplugin.volumes.source import Source
-from odplugin.volumes.workers import in_threads
 from odplugin.wording import counted
+from odplugin.workers import in_threads
 
 
 class Companions(NamedTuple):

@@ -22,9 +22,11 @@ from azifrac.surfaces import Surface
 #: A stack must be live from this many ms above the top to where the window ends.
 NEEDED = 135.0
 STEPOUT = 1
+#: The bins on a side of a pool.
+SIDE = 2 * STEPOUT + 1
 
 _STEPS = 3
-#: Parts of 3 × 3 bins: all of them, the one in the middle, and one on an edge, which is as far from it as most are.
+#: Parts of 3 × 3 bins: all of them, the one in the middle, and one on an edge.
 _POOL, _CENTRE, _EDGE = slice(None), slice(4, 5), slice(1, 2)
 #: The prior variance of an error that is held as it is.
 _HELD = 1e-10
@@ -56,17 +58,18 @@ class Balancer:
 
     def measure(self, pieces: Iterable[Piece]) -> Sample:
         """The errors in squares of 3 × 3 bins."""
-        return self._sample(*self._cut(pieces, 3, [_POOL]))
+        places, (cuts,) = self._cut(pieces, SIDE, [_POOL])
+        return self._sample(places, cuts)
 
     def measure_bins(self, piece: Piece, sample: Sample) -> Sample:
         """Those of each bin, starting from what is usual in a sample."""
-        places, cuts = self._cut([piece], 1, [_POOL])
+        places, (cuts,) = self._cut([piece], 1, [_POOL])
         prior = self._prior(len(places), _median(_unwrapped(sample.design), sample.design.measured), LARGEST**2)
         return Sample(self._designs(cuts, prior, sample.frequency, _STEPS - 1), places, sample.frequency)
 
     def learn(self, pieces: Iterable[Piece]) -> Usual:
         """The first pass."""
-        places, pooled, single = self._cut(pieces, 3, [_POOL, _EDGE])
+        places, (pooled, single) = self._cut(pieces, SIDE, [_POOL, _EDGE])
         found, _, frequency = self._sample(places, pooled)
         mean = _median(_unwrapped(found), found.measured)
         of_pools, enough = _excess(found, mean), found.measured.mean(axis=0) > 0.1 * found.measured.mean()
@@ -102,8 +105,8 @@ class Balancer:
         top = self.top.at(inlines, crosslines).ravel()
         return Layer(top, 0 * top)
 
-    def _cut(self, pieces: Iterable[Piece], side: int, parts: Sequence[slice]) -> list[Any]:
-        """The inline and crossline of each square, and then the windows of each part of the squares."""
+    def _cut(self, pieces: Iterable[Piece], side: int, parts: Sequence[slice]) -> tuple[Floats, list[list[Windows]]]:
+        """The inline and crossline of each square, and the windows of each part of the squares."""
         places, cuts = [np.zeros((0, 2))], [list[Windows]() for _ in parts]
         for traces, inlines, crosslines, members, start in in_squares(pieces, side):
             bins = self._layer(inlines, crosslines)
@@ -112,7 +115,7 @@ class Balancer:
                 places.append(middles[batch[0].pools])
                 for held, windows in zip(cuts, batch, strict=True):
                     held.append(windows)
-        return [np.concatenate(places), *cuts]
+        return np.concatenate(places), cuts
 
     def _sample(self, places: Floats, cuts: Sequence[Windows]) -> Sample:
         frequency = 30.0

@@ -20,10 +20,11 @@ from azifrac.balancing.operators import (
     operators,
     spectra_of,
 )
-from azifrac.balancing.rings import departures, pilots, ratio, ring_mean, robust_weights, scatter
+from azifrac.balancing.rings import departures, energies, pilots, ratio, ring_mean, robust_weights, scatter
+from azifrac.balancing.step import step
 from azifrac.balancing.undoing import Undoer
 from azifrac.balancing.windows import TAPER, Windows
-from azifrac.fitting.batches import dots, invert_each
+from azifrac.fitting.batches import dots
 
 #: It must have this share of the top's amplitude, and its pilot this share of signal.
 _FAINT, _COHERENT = 0.03, 0.5
@@ -56,7 +57,7 @@ def design(
     squared, single = taper**2, taper.astype(np.float32)[:, :, None]
     filled, errors, weights = np.mean(squared, axis=-1, keepdims=True), prior.errors.copy(), cut.weights
     if steps > 1:
-        size = np.log(dots(np.square(cut.traces, dtype=float), squared[:, :, None]) / times.size + 1e-300) / 2
+        size = np.log(energies(cut.traces, taper)[..., None] / times.size + 1e-300) / 2
         errors[..., :1] += _centred(size - errors[..., :1], live)
     undoer, variance = Undoer(cut.traces, times[0], sample_step), prior.variance.copy()
     tilt, free = band.tilt(frequency), (..., slice(None if every_error else PHASE))
@@ -73,8 +74,9 @@ def design(
         strayed = errors - prior.errors
         strayed[..., PHASE] = (strayed[..., PHASE] + np.pi / 2) % np.pi - np.pi / 2  # a reversal costs nothing
         basis = operators(pilot.clean, tilt, times, band) if every_error else gain_and_shift(pilot.clean, band)
-        step, variance[free] = _step(spectra, weights, pilot, basis, strayed[free], prior.variance[free])
-        errors[free] += _centred(step, live)
+        prior_of_free = strayed[free], prior.variance[free]
+        change, variance[free] = step(as_real(spectra), as_real(basis), pilot.precision, weights, *prior_of_free)
+        errors[free] += _centred(change, live)
 
     power = pilots(cut.traces, weights)[:, :, 0] ** 2
     at_top = power[..., np.abs(times) <= TAPER].mean(axis=-1)
@@ -92,21 +94,6 @@ def _pilot(spectra: Complexes, mean: Floats, nominal: Floats, filled: Floats, ba
     spare = np.maximum((nominal > 0).sum(axis=-1, keepdims=True) - 1, 0)
     noise = ratio(band.smooth(by_frequency(scatter(real, mean, weights))), spare)
     return weights, Pilot.of(spectra, weights, noise, filled, band)
-
-
-def _step(
-    spectra: Complexes, weights: Floats, pilot: Pilot, basis: Complexes, strayed: Floats, allowed: Floats
-) -> tuple[Floats, Floats]:
-    """The change of the errors that explains each stack's departure from its pilot, and their variance then.
-
-    They have ``strayed`` so far from a prior whose variance is ``allowed``.
-    """
-    real, precision = as_real(basis), pilot.precision
-    normal = weights[..., None, None] * dots(real, real, precision)[:, :, None]
-    np.einsum("...ii->...i", normal)[...] += 1 / allowed
-    covariance, held = invert_each(normal), dots(as_real(spectra), real, precision)
-    pull = weights[..., None] * (held - ring_mean(held, weights)) - strayed / allowed
-    return np.einsum("...ij,...j->...i", covariance, pull), np.diagonal(covariance, axis1=-2, axis2=-1)
 
 
 def _centred(values: Floats, live: Booleans) -> Floats:

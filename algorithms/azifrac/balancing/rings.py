@@ -58,9 +58,18 @@ def pilots(traces: Floats, weights: Floats) -> Floats:
 
 def departures(traces: Floats, pilot: Floats) -> Floats:
     """``[..., slot]``: the sum of squares of ``traces[..., slot, n]`` less their pilot."""
+    return _sums_of_squares(traces, pilot, True)
+
+
+def energies(traces: Floats, taper: Floats) -> Floats:
+    """The same of the traces times their ``taper[..., n]``."""
+    return _sums_of_squares(traces, taper, False)
+
+
+def _sums_of_squares(traces: Floats, shared: Floats, subtract: bool) -> Floats:
     slots, count = traces.shape[-2:]
     out = np.empty(traces.shape[:-1])
-    _departures(traces.reshape(-1, slots, count), pilot.reshape(-1, count), out.reshape(-1, slots))
+    _add_squares(traces.reshape(-1, slots, count), shared.reshape(-1, count), subtract, out.reshape(-1, slots))
     return out
 
 
@@ -87,12 +96,13 @@ def _pilots(traces: Floats, weights: Floats, out: Floats) -> None:
 
 
 @kernel
-def _departures(traces: Floats, pilot: Floats, out: Floats) -> None:
-    """The loop of :func:`departures`."""
+def _add_squares(traces: Floats, shared: Floats, subtract: bool, out: Floats) -> None:
+    """Of each trace less what its ring has ``shared``, or else times that."""
     for ring, slot in np.ndindex(out.shape):
         sums = spread(0.0)
-        for at in range(0, pilot.shape[1], LANES):
-            left = load(traces, ring, slot, at) - load(pilot, ring, at)
+        for at in range(0, shared.shape[1], LANES):
+            own, other = load(traces, ring, slot, at), load(shared, ring, at)
+            left = own - other if subtract else own * other
             sums = multiply_add(left, left, sums)
         out[ring, slot] = total(sums)
 

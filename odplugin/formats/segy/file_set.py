@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -15,7 +15,7 @@ from odplugin.formats.bins import Bins
 from odplugin.formats.footprint import Footprint
 from odplugin.formats.output_folder import stamp
 from odplugin.formats.segy.headers import DEFAULT_FIELDS, Fields
-from odplugin.formats.segy.index import TraceIndex, find_keys, index_volume
+from odplugin.formats.segy.index import TraceIndex, find_keys, index_volumes
 from odplugin.formats.segy.reader import SegyFile
 from odplugin.formats.segy.runs import Selection
 from odplugin.formats.segy.writer import Sampling
@@ -86,9 +86,9 @@ class SegySet:
         """Find each file's bins. Files with the same bins in the same order share one index."""
         distinct: list[TraceIndex] = []
         samplings: list[Sampling] = []
-        with reporter.stage("Reading headers", sum(file.trace_count for file in self.files)) as advance:
-            for file in self.files:
-                index, positions, start = index_volume(file, advance)
+        stage = reporter.stage("Reading headers", sum(file.trace_count for file in self.files))
+        with stage as advance, closing(index_volumes(self.files, advance)) as found:
+            for file, (index, positions, start) in zip(self.files, found, strict=True):
                 samplings.append(Sampling(start, self.step, file.samples, self.depth))
                 if not self.indexes:
                     self.sampling, self.bins = samplings[0], Bins.of(index.keys, positions)

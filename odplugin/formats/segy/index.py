@@ -1,7 +1,9 @@
 """Which trace of a post-stack file lies in which bin."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +13,11 @@ from azifrac.arrays import Floats, Integers
 from odplugin.formats.segy.guess import guess_bin_fields
 from odplugin.formats.segy.headers import TRACE_KIND
 from odplugin.formats.segy.reader import SegyFile
+from odplugin.workers import in_order
 
 _DEAD_KINDS = (2, 3)
+#: Threads that scan headers. They mostly wait for the system, and more would only make a disk seek.
+_SCANNERS = 2
 
 
 def bin_keys(inline: ArrayLike, crossline: ArrayLike) -> Integers:
@@ -48,11 +53,31 @@ class TraceIndex:
 
 def index_volume(file: SegyFile, advance: Callable[[int], None] = lambda _: None) -> tuple[TraceIndex, Floats, float]:
     """Scan a post-stack file. Returns its index, the X and Y of each bin, and its first sample's time."""
-    parts = []
-    for raw in file.scan():
-        values = [file.values(raw, name) for name in ("inline", "crossline", "x", "y", "delay")]
-        parts.append([*values, np.isin(TRACE_KIND.extract(raw, file.order), _DEAD_KINDS)])
-        advance(len(raw))
+    (found,) = index_volumes([file], advance)
+    return found
+
+
+def index_volumes(
+    files: Sequence[SegyFile], advance: Callable[[int], None]
+) -> Generator[tuple[TraceIndex, Floats, float], None, None]:
+    """:func:`index_volume` of each in turn, with the next few windows scanned meanwhile."""
+    windows = ((file, window) for file in files for window in file.windows())
+    with closing(in_order(lambda piece: _scan(*piece), windows, _SCANNERS)) as scanned:
+        for file in files:
+            parts = []
+            for window in file.windows():
+                parts.append(next(scanned))
+                advance(len(window))
+            yield _index(file, parts)
+
+
+def _scan(file: SegyFile, window: range) -> list[Any]:
+    raw = file.headers_in(window)
+    values = [file.values(raw, name) for name in ("inline", "crossline", "x", "y", "delay")]
+    return [*values, np.isin(TRACE_KIND.extract(raw, file.order), _DEAD_KINDS)]
+
+
+def _index(file: SegyFile, parts: list[list[Any]]) -> tuple[TraceIndex, Floats, float]:
     inline, crossline, x, y, delay, dead = (np.concatenate(column) for column in zip(*parts, strict=True))
     if dead.all():
         dead[:] = False  # an exporter's habit, not a file without data

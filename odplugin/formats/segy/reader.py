@@ -3,7 +3,6 @@
 import os
 import struct
 import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
@@ -98,13 +97,15 @@ class SegyFile:
         """The bytes ``[trace, 240]`` of some trace headers."""
         return self._bytes_at(traces, 0, HEADER_BYTES)
 
-    def scan(self) -> Iterator[Integers]:
-        """The bytes ``[trace, 240]`` of every trace header, a window of the file at a time."""
-        step = max(_WINDOW_BYTES // self._trace_bytes, 1)
-        for first in range(0, self.trace_count, step):
-            shape = (min(step, self.trace_count - first), self._trace_bytes)
-            window = np.memmap(self.path, np.uint8, "r", self._first_byte + first * self._trace_bytes, shape)
-            yield np.array(window[:, :HEADER_BYTES])
+    def windows(self) -> list[range]:
+        """The traces, in parts that may each be mapped into memory."""
+        every, step = range(self.trace_count), max(_WINDOW_BYTES // self._trace_bytes, 1)
+        return [every[first : first + step] for first in every[::step]]
+
+    def headers_in(self, window: range) -> Integers:
+        """The bytes ``[trace, 240]`` of every trace header in one of the :meth:`windows`."""
+        first, shape = self._first_byte + window.start * self._trace_bytes, (len(window), self._trace_bytes)
+        return np.array(np.memmap(self.path, np.uint8, "r", first, shape)[:, :HEADER_BYTES])
 
     def values(self, raw: Integers, name: str) -> Floats:
         """A named field of some headers, scaled."""

@@ -27,8 +27,8 @@ from odplugin.opendtect.pipe.protocol import (
     read_survey_header,
 )
 from odplugin.reporting import Reporter
-from odplugin.volumes.workers import usable_cores
 from odplugin.wording import listed
+from odplugin.workers import usable_cores
 
 #: The host waits for each trace, so its pieces are computed side by side.
 _MOST_THREADS = 4

@@ -28,8 +28,8 @@ from odplugin.opendtect.survey.catalogue import Catalogue
 from odplugin.opendtect.survey.changes import OWN_FOLDER, Changes, survey_lock
 from odplugin.opendtect.survey.description import CUBE_KIND, Survey
 from odplugin.reporting import Reporter
-from odplugin.volumes.workers import in_threads
 from odplugin.wording import quoted
+from odplugin.workers import in_threads
 
 _PURPOSE = "Storing cubes in a survey"
 _SCRATCH = "scratch"

@@ -16,7 +16,7 @@ from odplugin.formats.atomic import write_atomically
 from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.writer import SegyWriter
 from odplugin.volumes.record import read_record
-from odplugin.volumes.workers import in_threads
+from odplugin.workers import in_threads
 from support import assert_same, cli, kill, posix_only, read_run, refused, snapshot, succeeds
 
 # A run that stops, once its volumes are written and before they are published, until it is killed.

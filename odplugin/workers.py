@@ -1,6 +1,7 @@
 """Does pieces of work on every core."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
@@ -38,5 +39,18 @@ def in_threads(
             # Failures come last, so that work finished beside them is not lost.
             for future in sorted(filter(done.__contains__, running), key=lambda f: f.exception() is not None):
                 yield running.pop(future), future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_order(work: Callable[[Piece], Result], pieces: Iterable[Piece], workers: int) -> Generator[Result, None, None]:
+    """Yield the results, or raise the failures, in the order of the pieces. Only a few are worked on ahead."""
+    remaining, pool = iter(pieces), ThreadPoolExecutor(workers)
+    try:
+        ahead = deque(pool.submit(work, piece) for piece in islice(remaining, 2 * workers))
+        while ahead:
+            result = ahead.popleft().result()
+            ahead.extend(pool.submit(work, piece) for piece in islice(remaining, 1))
+            yield result
     finally:
         pool.shutdown(cancel_futures=True)
