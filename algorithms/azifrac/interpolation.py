@@ -99,16 +99,16 @@ def new_canvas(samples: int) -> Floats:
 
 @subroutine
 def move(trace: Floats, lags: Floats, canvas: Floats, out: Floats) -> None:
-    """Each sample j of a trace that has no gaps, from j + ``lags[j]`` but not from past its ends.
+    """Each sample j of ``out`` from j + ``lags[j]`` in a trace that has no gaps, but not from past its ends.
 
-    This is :func:`value_at` with the taps as polynomials in the fraction (Farrow, 1988). Neighbours whose lags have
+    This is :func:`value_at` with the taps as polynomials in the fraction. Neighbours whose lags have
     the same whole part are then done together, so it is fast for lags that change slowly. It has the precision of
     float32, as :func:`shift` has.
     """
     last, below = trace.size - 1.0, 0
     for at in range(0, trace.size, LANES):
         put(load(trace, at), canvas, _BLANK + at)
-    for at in range(0, trace.size, LANES):
+    for at in range(0, out.size, LANES):
         samples, lag = single(take(_COUNTING, 0)) + at, single(load(lags, at))
         lag = clip(where(lag == lag, lag, 0.0), -samples, last - samples)
         whole, values = where(samples <= last, floor(lag), np.nan), single(0.0)

@@ -22,8 +22,8 @@ from azifrac.balancing.operators import (
 from azifrac.compiler.kernels import kernel
 from azifrac.compiler.lanes import (
     LANES,
+    as_stored,
     clip,
-    load,
     multiply_add,
     put,
     rough_exp,
@@ -44,32 +44,32 @@ class Undoer:
     def __init__(self, traces: Floats, starts: Floats | float, sample_step: float) -> None:
         self.shape, self.step = traces.shape, sample_step
         self.starts = np.full(traces.shape[:-1], starts).ravel()
-        self.padded: Any = np.empty((self.starts.size, _quick_length(traces.shape[-1] + 16)), np.float32)
+        self.padded: Any = np.empty((self.starts.size, quick_length(traces.shape[-1] + 16)), np.float32)
         _pad(np.ascontiguousarray(traces).reshape(-1, traces.shape[-1]), self.padded)
         self.spectra = spectra_of(self.padded)
 
-    def without(self, errors: Floats, frequency: float) -> Floats:
-        """The traces without their ``errors[..., error]``.
+    def without(self, errors: Floats, frequency: float, samples: int) -> Floats:
+        """The first ``samples`` of the traces, without their ``errors[..., error]``.
 
         A tilt leaves ``frequency`` alone. Far from the top the drifts level off.
         """
         errors, length = np.ascontiguousarray(errors).reshape(-1, errors.shape[-1]), self.padded.shape[1]
-        filtered, out = np.empty_like(self.spectra), np.empty(self.shape, np.float32)
+        filtered, out = np.empty_like(self.spectra), np.empty((*self.shape[:-1], samples), np.float32)
         tilts = Band.of(length, self.step).tilt(frequency).repeat(2).astype(np.float32)
         _filter(as_real(self.spectra), errors, tilts, as_real(filtered))
         np.fft.irfft(filtered, length, norm="ortho", out=self.padded)
-        _stretch(self.padded, errors, self.starts, self.step, out.reshape(len(errors), -1))
+        _stretch(self.padded, self.shape[-1], errors, self.starts, self.step, out.reshape(len(errors), -1))
         return out
 
 
 def mend(traces: Floats, errors: Floats, starts: Floats, sample_step: float, frequency: float) -> None:
     """Take errors out of ``traces[trace, sample]`` in place. Missing samples stay, and so do traces with no error."""
     if (changed := np.asarray(errors.any(axis=1))).any():
-        _replace(traces, Undoer(traces, starts, sample_step).without(errors, frequency), changed)
+        _replace(traces, Undoer(traces, starts, sample_step).without(errors, frequency, traces.shape[1]), changed)
 
 
 @cache
-def _quick_length(least: int) -> int:
+def quick_length(least: int) -> int:
     """The first length with no prime factor above 5. scipy has this, but takes a quarter of a second to import."""
     return next(length for length in range(least, 2 * least + 1) if pow(30, 32, length) == 0)
 
@@ -79,7 +79,7 @@ def _pad(traces: Floats, padded: Floats) -> None:
     """With zeros after each trace, and for its missing samples."""
     for row in range(len(traces)):
         for at in range(0, padded.shape[1], LANES):
-            values = single(load(traces, row, at))
+            values = as_stored(traces, row, at)
             store(where(values == values, values, 0.0), padded, row, at)
 
 
@@ -88,8 +88,8 @@ def _replace(traces: Floats, undone: Floats, changed: Booleans) -> None:
     """The live samples of the ``changed`` traces."""
     for row in range(len(traces)):
         for at in range(0, traces.shape[1] if changed[row] else 0, LANES):
-            values = single(load(traces, row, at))
-            store(where(values == values, single(load(undone, row, at)), values), traces, row, at)
+            values = as_stored(traces, row, at)
+            store(where(values == values, as_stored(undone, row, at), values), traces, row, at)
 
 
 @kernel
@@ -98,16 +98,16 @@ def _filter(spectra: Floats, errors: Floats, tilts: Floats, out: Floats) -> None
     for row in range(len(out)):
         cos, sin = single(np.cos(errors[row, PHASE])), single(take(_SIGNS, 0)) * np.sin(errors[row, PHASE])
         for at in range(0, out.shape[1], LANES):
-            values = single(load(spectra, row, at)) * rough_exp(single(load(tilts, at)) * -errors[row, TILT])
+            values = as_stored(spectra, row, at) * rough_exp(as_stored(tilts, at) * -errors[row, TILT])
             store(multiply_add(sin, swap_pairs(values), cos * values), out, row, at)
 
 
 @kernel
-def _stretch(traces: Floats, errors: Floats, starts: Floats, step: float, out: Floats) -> None:
-    """Each trace at τ + shift + drift × lateness, times exp(−gain − drift × lateness). Padding is left out."""
+def _stretch(traces: Floats, length: int, errors: Floats, starts: Floats, step: float, out: Floats) -> None:
+    """Each trace at τ + shift + drift × lateness, times exp(−gain − drift × lateness). Past ``length`` is padding."""
     count, early = out.shape[1], -FARTHEST / DRIFT_TIME
     rises = (step / DRIFT_TIME * np.arange(count + LANES)).astype(np.float32)
-    lags, gains, canvas = np.empty_like(rises), np.empty_like(rises), new_canvas(count)
+    lags, gains, canvas = np.empty_like(rises), np.empty_like(rises), new_canvas(length)
     for row in range(len(out)):
         gain, shift, first = np.exp(-errors[row, GAIN]), errors[row, SHIFT] / step, starts[row] / DRIFT_TIME
         gain_drift, shift_drift = errors[row, GAIN_DRIFT], errors[row, SHIFT_DRIFT] / step
@@ -115,6 +115,6 @@ def _stretch(traces: Floats, errors: Floats, starts: Floats, step: float, out: F
             lateness = clip(single(take(rises, at)) + first, early, 1.0)
             put(multiply_add(lateness, shift_drift, shift), lags, at)
             put(gain * rough_exp(lateness * -gain_drift), gains, at)
-        move(traces[row, :count], lags, canvas, out[row])
+        move(traces[row, :length], lags, canvas, out[row])
         for at in range(0, count, LANES):
-            store(single(load(out, row, at)) * single(take(gains, at)), out, row, at)
+            store(as_stored(out, row, at) * single(take(gains, at)), out, row, at)
