@@ -45,13 +45,16 @@ def say_table(rows: Sequence[Sequence[object]]) -> None:
 
 
 class ConsoleReporter(Reporter):
-    """Notes and progress on standard error: a bar on a terminal, a line per stage in a log."""
+    """Notes and progress on standard error: a bar on a terminal, and none in a log."""
 
     def show(self, text: str) -> None:
         complain(f"Note: {text}")
 
     @contextmanager
     def stage(self, label: str, total: int) -> Iterator[Advance]:
+        if not sys.stderr.isatty():
+            yield lambda _: None
+            return
         from rich.console import Console
         from rich.progress import Progress
 

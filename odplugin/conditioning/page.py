@@ -12,7 +12,7 @@ from azifrac.balancing.conditioning import Sample
 from azifrac.balancing.operators import DRIFT_TIME, FARTHEST, GAIN, GAIN_DRIFT, NEAREST, PHASE, SHIFT, TILT
 from azifrac.balancing.rings import Rings, ratio, ring_mean
 from odplugin.conditioning.looks import Look
-from odplugin.maps.canvas import BLANK, Picture, as_png
+from odplugin.maps.canvas import BLANK, Picture, as_pngs
 from odplugin.maps.page import Page
 from odplugin.volumes.computation import Computation
 
@@ -35,7 +35,7 @@ def write_page(looks: tuple[Look, Look], computation: Computation, notes: Sequen
     if all(part.design.measured.any() for look in looks for part in (look.sample, look.bins)):
         page.table([("RMS in a sample of the bins", *_STATES), *_summary(looks)])
         pictures = (draw(looks, computation) for draw in (_by_sector, _overburden, _footprint, _gather))
-        page.figures(((as_png(p), p.name, p.caption) for p in pictures), wide=True)
+        page.figures(((png, p.name, p.caption) for png, p in as_pngs(pictures)), wide=True)
     return page.html()
 
 

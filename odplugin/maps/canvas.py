@@ -2,16 +2,17 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from textwrap import fill
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
+from matplotlib.image import AxesImage, imsave
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
@@ -22,6 +23,7 @@ from azifrac.grid import Grid
 from odplugin.formats.wells import WellPath
 from odplugin.maps.extract import Sheet
 from odplugin.wording import printable
+from odplugin.workers import in_order
 
 #: Inches and dots per inch. At this size the lettering is still legible across a phone's screen.
 WIDTH, DPI = 4.8, 160
@@ -38,13 +40,27 @@ class Picture(NamedTuple):
     figure: Figure
 
 
+def as_pngs(pictures: Iterable[Picture]) -> Iterator[tuple[bytes, Picture]]:
+    """Each is compressed in another thread while the next is drawn."""
+    return in_order(lambda drawn: (_compress(drawn[0]), drawn[1]), ((_pixels(p), p) for p in pictures), 1)
+
+
 def as_png(picture: Picture) -> bytes:
-    image = io.BytesIO()
+    return _compress(_pixels(picture))
+
+
+def _pixels(picture: Picture) -> np.ndarray:
+    picture.figure.set_dpi(DPI)
+    canvas: Any = FigureCanvasAgg(picture.figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a well's name may be in a script that the font lacks
-        picture.figure.savefig(
-            image, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-        )
+        canvas.draw()
+    return np.array(canvas.buffer_rgba())
+
+
+def _compress(pixels: np.ndarray) -> bytes:
+    image, unsigned = io.BytesIO(), dict[str, Any](Software=None)
+    imsave(image, pixels, format="png", origin="upper", dpi=DPI, metadata=unsigned, pil_kwargs={"compress_level": 3})
     return image.getvalue()
 
 

@@ -16,7 +16,7 @@ from odplugin.formats.output_folder import OutputFolder
 from odplugin.formats.segy.index import bin_keys
 from odplugin.formats.wells import WellPath
 from odplugin.maps import comparison, details, ties, well_pictures
-from odplugin.maps.canvas import Picture, as_png
+from odplugin.maps.canvas import Picture, as_pngs
 from odplugin.maps.extract import Result, Sheet
 from odplugin.maps.fracture_map import dominant_strike, fracture_map, rose, strike_map, why_no_strike
 from odplugin.maps.page import Page
@@ -142,8 +142,8 @@ class _Report:
 
     def show(self, pictures: Iterable[Picture]) -> None:
         drawn = []
-        for picture in pictures:
-            self.files[f"{picture.name}.png"] = png = as_png(picture)
+        for png, picture in as_pngs(pictures):
+            self.files[f"{picture.name}.png"] = png
             drawn.append((png, picture.figure.get_suptitle(), picture.caption))
         self.page.figures(drawn)
 
