@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 from scipy.ndimage import distance_transform_cdt, gaussian_filter1d, uniform_filter
 
-from azifrac.amplitude.doubt import Ring
+from azifrac.amplitude.doubt import Doubt
 from azifrac.amplitude.pools import Pool
 from azifrac.balancing import check
 from azifrac.balancing.mixing import flatten, mix
+from azifrac.balancing.noise import residual_noise
 from azifrac.balancing.operators import Band, Pilot, spectra_of
-from azifrac.balancing.rings import Rings, departures, pilots, ratio, ring_mean, scatter
+from azifrac.balancing.rings import Rings, departures, energies, pilots, ratio, ring_mean, robust_weights, scatter
 from azifrac.balancing.step import step
 from azifrac.balancing.undoing import mend
 from azifrac.balancing.warp import _move
-from azifrac.balancing.windows import _taper
+from azifrac.balancing.windows import Windows, _taper
 from azifrac.interpolation import values_at
 from scenarios import grid_layout
 
@@ -105,6 +106,8 @@ def test_pilots_and_the_departures_from_them(random):
     pilot = pilots(traces, weights)
     np.testing.assert_allclose(pilot, ring_mean(traces, weights))
     np.testing.assert_allclose(departures(traces, pilot), np.sum((traces - pilot) ** 2, axis=3))
+    taper = random.uniform(size=(2, 3, 20))
+    np.testing.assert_allclose(energies(traces, taper), np.sum((traces[..., :20] * taper[:, :, None]) ** 2, axis=3))
     np.testing.assert_allclose(
         scatter(traces, pilot, weights), np.einsum("prs,prsn->prn", weights, (traces - pilot) ** 2)
     )
@@ -156,5 +159,33 @@ def test_the_doubt_of_a_ring_equals_its_twin(random):
     pilot = np.nanmean(data[:4].astype(float), axis=0)
     steps = np.diff(pilot, prepend=0, append=0) ** 2
     variance = 0.1**2 * pilot**2 + 0.3**2 * np.maximum(steps[..., 1:], steps[..., :-1])
-    found = Ring(np.arange(4), 0.2, 0.05, 0.1, 0.3).variance(data, core, Pool(2, 1))
-    np.testing.assert_allclose(found, uniform_filter(variance, (3, 3, 5))[core].ravel())
+    doubt = Doubt(np.arange(4), np.array([0, 4]), np.array([[0.2, 0.05]]), np.array([0.1]), np.array([0.3]))
+    found = doubt.in_pools(data.reshape(len(data), -1), Pool(2, 1).places(data.shape[1:], core))
+    np.testing.assert_allclose(found.variance, uniform_filter(variance, (3, 3, 5))[core].ravel())
+
+
+def test_shared_errors_are_those_of_the_widest_ring_with_three_live_stacks():
+    data, lever = np.repeat(np.float32([2, 3]), 4 * 50).reshape(8, 50), np.array([[0.3, 0.1], [0.1, 0.01]])
+    data[0, :30] = data[1, :20] = data[4:6, :10] = np.nan
+    doubt = Doubt(np.arange(8), np.array([0, 4, 8]), lever, np.array([0.1, 0.2]), np.zeros(2))
+    found = doubt.in_pools(data, Pool(2).places((1, 1, 50), (slice(None), slice(None), slice(3, 47))))
+    expected = np.repeat([[np.nan] * 3, [0.6**2, *lever[1]], [0.2**2, *lever[0]]], [7, 10, 27], axis=0)
+    np.testing.assert_allclose(np.vstack(found), expected.T)
+
+
+def test_robust_weights_equal_their_twin(random):
+    nominal, power = random.uniform(0.5, 2, (2, 3, 6)), random.lognormal(0, 1, (2, 3, 6))
+    nominal[0, 0], nominal[1, 1, :2] = 0, 0
+    own = np.ma.masked_equal(nominal * power, 0)
+    lowered = nominal * np.minimum(1.5 * np.exp(np.ma.log(own).mean(axis=-1, keepdims=True)) / own, 1)
+    expected = (lowered / lowered.mean(axis=-1, keepdims=True)).filled(0)
+    np.testing.assert_allclose(robust_weights(nominal, power), expected)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e12])
+def test_the_noise_follows_the_scale_of_the_data(random, scale):
+    traces, weights = seismic(random, 1, 2, 1, 64) + 0.2 * seismic(random, 1, 2, 6, 64), np.ones((1, 2, 6))
+    windows, band = Windows(None, None, weights, None, 4.0 * np.arange(64), None), Band.of(64, 4.0)
+    spectra = np.fft.rfft(traces.astype(float))
+    plain, scaled = (residual_noise(each * spectra, weights, windows, band) for each in (1, scale))
+    np.testing.assert_allclose(scaled[1].sum(axis=-1) / scale**2, plain[1].sum(axis=-1), rtol=0.02)

@@ -100,6 +100,13 @@ def test_significance_is_scipys_for_any_degrees_of_freedom(times):
     np.testing.assert_allclose(found, stats.f.cdf(ratio, terms, times * terms), atol=1e-9)
 
 
+@pytest.mark.parametrize("part", [0, 1], ids=["cos", "sin"])
+def test_cosine_and_sine_are_scipys(part):
+    degrees = np.append(np.linspace(-800, 800, 4001), [45 * np.arange(-9, 9), [np.nan] * 18])
+    found = in_lanes(lambda x, _: lanes.cos_sin(x)[part], degrees, degrees)
+    np.testing.assert_allclose(found, (special.cosdg, special.sindg)[part](degrees), rtol=0, atol=1e-15)
+
+
 def test_the_error_function_is_scipys():
     x = np.append(np.linspace(-7, 7, 999), 1e300)
     np.testing.assert_allclose(in_lanes(lambda x, _: erf(x), x, x), special.erf(x), rtol=0, atol=3e-10)

@@ -110,7 +110,7 @@ def _plain(system: System, data: Floats, rows: Integers, azimuthal: bool, found:
     """The rows of ``_OUTPUTS`` with no pool and no prior, in one pass: OpendTect's single traces need the speed."""
     tile = new_tile(system)
     for at in range(0, data.shape[1], LANES):
-        explained, residual_sum, freedom, _, energy, misfit = fit_tile(system, tile, data, rows, at)
+        explained, residual_sum, freedom, _, energy, misfit = fit_tile(system, tile, data, rows, at, False)
         undetermined = where((covariance(tile, 1, 1) > 0.0) & (covariance(tile, 2, 2) > 0.0), 0.0, np.nan)
         store(load(tile.terms, 0) + undetermined, found, 0, at)
         store(misfit + undetermined, found, 1, at)

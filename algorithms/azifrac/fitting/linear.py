@@ -14,6 +14,8 @@ from azifrac.memory import NO_MEMORY, Memory
 
 #: The least noise variance there can be, as a share of the data's mean square: float32 rounding.
 ROUNDING = 1e-14
+#: A difference of sums of squares has lost too many digits if it is under this share of them.
+_CANCELS = 1e-5
 
 
 class Term(NamedTuple):
@@ -87,20 +89,36 @@ class LinearModel:
 
 
 @inlined
-def fit_tile(system: System, tile: Tile, data: Floats, rows: Integers, start: int) -> tuple[Lanes, ...]:
-    """Fit the lanes from ``start``. Returns the six sums of a :class:`Fit`, and leaves the rest in the tile."""
+def fit_tile(
+    system: System, tile: Tile, data: Floats, rows: Integers, start: int, with_residuals: bool
+) -> tuple[Lanes, ...]:
+    """Fit the lanes from ``start``. Returns the six sums of a :class:`Fit`, and leaves the rest in the tile.
+
+    Without the residuals, their sum is the energy less what the terms account for, wherever that keeps enough digits.
+    """
     reduced, live, energy = sweep.fill(system, tile, data, rows, start)
-    explained = sweep.solve(system, tile, tile.values, reduced)
-    sweep.subtract(system, tile)
-    residual_sum, freedom = ROUNDING * energy, live
-    for at in range(reduced):
-        i = tile.reduced[at]
-        store(load(tile.residuals, i) * (1.0 - load(tile.lost, i)), tile.residuals, i)
-    for i in range(rows.size):
-        residual_sum = multiply_add(load(tile.residuals, i), load(tile.residuals, i), residual_sum)
+    trend, explained = sweep.solve(system, tile, tile.values, reduced)
+    left = energy - trend - explained
+    by_stack = spread(with_residuals) | (left < _CANCELS * energy)
+    if any_of(by_stack):
+        left = where(by_stack, _residual_sum(system, tile, reduced), left)
+    residual_sum, freedom = left + ROUNDING * energy, live
     for a in range(system.floor.size):
         freedom -= where((load(tile.reciprocal, a) > 0.0) & (live > 0.0), 1.0, 0.0)
     return explained, residual_sum, freedom, live, energy, where(freedom > 0, sqrt(residual_sum / energy), np.nan)
+
+
+@inlined
+def _residual_sum(system: System, tile: Tile, reduced: int) -> Lanes:
+    """Of their squares. The tile is left with the residuals, 0 where missing."""
+    sweep.subtract(system, tile)
+    for at in range(reduced):
+        i = tile.reduced[at]
+        store(load(tile.residuals, i) * (1.0 - load(tile.lost, i)), tile.residuals, i)
+    squares = spread(0.0)
+    for i in range(system.weight.size):
+        squares = multiply_add(load(tile.residuals, i), load(tile.residuals, i), squares)
+    return squares
 
 
 @kernel
@@ -110,7 +128,7 @@ def _fit(
     """``found`` takes the terms, their variances and the sums."""
     count, first, tile = system.floor.size, system.first_pair, sweep.new_tile(system)
     for start in tiles:
-        for row, values in enumerate(fit_tile(system, tile, data, rows, start)):
+        for row, values in enumerate(fit_tile(system, tile, data, rows, start, True)):
             write(values, found, 2 * count + row, start)
         for i in range(residuals.shape[0]):
             write(load(tile.residuals, i), residuals, i, start)

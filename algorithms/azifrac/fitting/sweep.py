@@ -113,13 +113,13 @@ def fill(system: System, tile: Tile, data: Floats, rows: Integers, start: int) -
 
 
 @inlined
-def solve(system: System, tile: Tile, kept: Floats, reduced: int) -> Lanes:
-    """Find the terms. Returns the sum of squares that the paired terms account for.
+def solve(system: System, tile: Tile, kept: Floats, reduced: int) -> tuple[Lanes, Lanes]:
+    """Find the terms. Returns the sums of squares that the plain terms, and then the paired ones, account for.
 
     ``kept`` is each value times the share of its weight that it keeps.
     """
     stacks, count = system.design.shape
-    terms, explained = tile.terms, spread(0.0)
+    terms, trend, explained = tile.terms, spread(0.0), spread(0.0)
     if reduced or tile.reduced[stacks]:
         _multiply(system.to_normal, tile.lost, tile.reduced, reduced, None, tile.matrix)
         for at in range(system.normal.size):
@@ -132,10 +132,12 @@ def solve(system: System, tile: Tile, kept: Floats, reduced: int) -> Lanes:
         term = pull * load(tile.reciprocal, k)
         if k >= system.first_pair:
             explained += pull * term
+        else:
+            trend += pull * term
         for a in range(count):
             store(load(terms, a) - load(tile.columns, k * count + a) * term, terms, a)
         store(term, terms, k)
-    return explained
+    return trend, explained
 
 
 @inlined
