@@ -45,7 +45,7 @@ def plain(tmp_path):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Figures are built and not rendered, which is most of the time."""
-    monkeypatch.setattr(report, "as_png", lambda picture: b"")
+    monkeypatch.setattr(report, "as_pngs", lambda pictures: ((b"", picture) for picture in pictures))
 
 
 class Html(HTMLParser):

@@ -14,7 +14,13 @@ MODEL = FRACTURED_LAYER.replace("crosslines = [1, 4]", "crosslines = [1, 8]").re
 def mapped(tmp_path, monkeypatch):
     """Runs hti_fourier on a fractured layer, and gives what map says and the line above each picture."""
     titles = []
-    monkeypatch.setattr(report, "as_png", lambda picture: titles.append(picture.figure.axes[0].get_title()) or b"")
+
+    def undrawn(pictures):
+        for picture in pictures:
+            titles.append(picture.figure.axes[0].get_title())
+            yield b"", picture
+
+    monkeypatch.setattr(report, "as_pngs", undrawn)
 
     def run(*where, flatten="no", model=MODEL, keep_stacks=True):
         (tmp_path / "model.toml").write_text(model)
