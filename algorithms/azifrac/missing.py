@@ -58,10 +58,11 @@ def mark_copies(data: Floats) -> None:
 @kernel
 def _mark(source: Floats, first: int, marked: Floats, copy: bool) -> None:
     """The loop of :func:`mark_missing`. Without ``copy``, ``marked`` is the source itself."""
-    count, limit = source.shape[1], np.float32(UNDEFINED_FROM)
-    low, high = min(max(first, 0), count), max(min(first + marked.shape[1], count), 0)
-    blank = np.ones(count + 2 * CONTEXT, np.bool_)
+    limit, blank = np.float32(UNDEFINED_FROM), np.ones(source.shape[1] + 2 * CONTEXT, np.bool_)
     for trace in range(source.shape[0]):
+        low, high = _between_mutes(source[trace])
+        low, high = max(low, first), min(high, first + marked.shape[1])
+        low, high = (low, high) if low < high else (0, 0)
         marked[trace, : max(low - first, 0)] = np.nan
         marked[trace, max(high - first, 0) :] = np.nan
         suspect, out = low, marked[trace, max(low - first, 0) : max(high - first, 0)]
@@ -79,6 +80,21 @@ def _mark(source: Floats, first: int, marked: Floats, copy: bool) -> None:
                 suspect = at + LANES
         if suspect < high:
             _mark_runs(source[trace], suspect, high, blank, out[suspect - low :])
+
+
+@inlined
+def _between_mutes(trace: Floats) -> tuple[int, int]:
+    """Where a trace starts and stops without the zeros at its ends."""
+    low, high = 0, trace.size
+    while low + LANES <= high and not any_of(as_stored(trace, low) != 0.0):
+        low += LANES
+    while low + LANES <= high and not any_of(as_stored(trace, high - LANES) != 0.0):
+        high -= LANES
+    while low < high and trace[low] == 0:
+        low += 1
+    while low < high and trace[high - 1] == 0:
+        high -= 1
+    return low, high
 
 
 @inlined
