@@ -62,11 +62,12 @@ def measure_shifts(residuals: Floats, shape: tuple[int, ...], samples: int, bins
     """For ``residuals[stack, sample]`` of a block of ``shape``, and a pool that reaches so many samples and bins."""
     lags, side = min(2 * samples, _MAX_LAG), 2 * bins + 1
     steps, partner = _steps(lags, side)
-    offsets = steps @ np.array([shape[1] * shape[2], shape[2], 1])
     products, new, tiles = recall((len(steps), residuals.shape[1]))
-    _shifted_products(residuals, offsets, tiles, products)
-    if not isinstance(new, slice):  # the crossline before the new one has gained its partner
-        _shifted_products(residuals, offsets[-1:], tiles - shape[2], products[-1:])
+    _products_along(residuals, tiles, products[: lags + 1])
+    if bins:
+        _products_across(residuals, shape[1] * shape[2], tiles, products[-2])
+        # A new crossline has no partner yet, and gives one to the crossline before it.
+        _products_across(residuals, shape[2], tiles if isinstance(new, slice) else tiles - shape[2], products[-1])
     return Shifts(lags, side, steps[:, 2].copy(), partner, products)
 
 
@@ -79,12 +80,12 @@ def _steps(lags: int, side: int) -> tuple[Integers, Integers]:
 
 
 @kernel
-def _shifted_products(residuals: Floats, offsets: Integers, tiles: Integers, products: Floats) -> None:
-    """The loop of :func:`measure_shifts`. A product that runs off its trace or its line is never used.
+def _products_along(residuals: Floats, tiles: Integers, products: Floats) -> None:
+    """At each lag. A product that runs off its trace is never used.
 
     It is taken in single precision, with one factor scaled to keep it within range.
     """
-    here = np.empty((len(residuals), LANES), np.float32)
+    here, last = np.empty((len(residuals), LANES), np.float32), len(products) - 1
     for at in tiles:
         size = single(_TINY)
         for stack in range(len(residuals)):
@@ -93,16 +94,27 @@ def _shifted_products(residuals: Floats, offsets: Integers, tiles: Integers, pro
         back = 1.0 / double(each)
         for stack in range(len(residuals)):
             store(as_stored(residuals, stack, at) * each, here, stack)
-        for a in range(0, offsets.size, 3):  # three at a time, which share their loads
-            b, c = min(a + 1, offsets.size - 1), min(a + 2, offsets.size - 1)
-            first = second = third = single(0.0)
+        for lag in range(0, last + 1, 4):  # four at a time, which share their loads
+            a = b = c = d = single(0.0)
             for stack in range(len(residuals)):
                 values = as_stored(here, stack)
-                first = multiply_add(values, as_stored(residuals, stack, at + offsets[a]), first)
-                second = multiply_add(values, as_stored(residuals, stack, at + offsets[b]), second)
-                third = multiply_add(values, as_stored(residuals, stack, at + offsets[c]), third)
-            for shift, sums in ((a, first), (b, second), (c, third)):
-                write(double(sums) * back, products, shift, at)
+                a = multiply_add(values, as_stored(residuals, stack, at + lag), a)
+                b = multiply_add(values, as_stored(residuals, stack, at + lag + 1), b)
+                c = multiply_add(values, as_stored(residuals, stack, at + lag + 2), c)
+                d = multiply_add(values, as_stored(residuals, stack, at + lag + 3), d)
+            for more, sums in enumerate((a, b, c, d)):
+                if lag + more <= last:
+                    write(double(sums) * back, products, lag + more, at)
+
+
+@kernel
+def _products_across(residuals: Floats, offset: int, tiles: Integers, products: Floats) -> None:
+    """With the bin that lies ``offset`` samples on. A product that runs off its line is never used."""
+    for at in tiles:
+        sums = spread(0.0)
+        for stack in range(len(residuals)):
+            sums = multiply_add(read(residuals, stack, at), read(residuals, stack, at + offset), sums)
+        store(sums, products, at)
 
 
 @inlined
