@@ -59,11 +59,17 @@ class Surface:
         shape = np.broadcast(inline, crossline).shape
         if self.first is None:
             return np.full(shape, self.values[0, 0])
+        if self.steps == (1, 1):
+            first = self.first
+            return self._at_nodes(np.asarray(inline, np.int64) - first[0], np.asarray(crossline, np.int64) - first[1])
         (row, down), (column, across) = map(bracket, (inline, crossline), self.first, self.steps)
-        total, (rows, columns) = np.zeros(shape), self.values.shape
+        total = np.zeros(shape)
         for i, row_weight in ((row, 1 - down), (row + 1, down))[: 1 + (self.steps[0] > 1)]:
             for x, share in ((column, 1 - across), (column + 1, across))[: 1 + (self.steps[1] > 1)]:
-                weight, inside = row_weight * share, (i >= 0) & (i < rows) & (x >= 0) & (x < columns)
-                value = np.where(inside, self.values[i % rows, x % columns], np.nan)
-                total += np.where(weight > 0, weight * value, 0.0)
+                weight = row_weight * share
+                total += np.where(weight > 0, weight * self._at_nodes(i, x), 0.0)
         return total
+
+    def _at_nodes(self, row: Integers, column: Integers) -> Floats:
+        i, x = row % self.values.shape[0], column % self.values.shape[1]
+        return np.where((i == row) & (x == column), self.values[i, x], np.float64(np.nan))

@@ -45,6 +45,8 @@ class VelocityFunctions:
 
     def _moment(self, time: Floats) -> Floats:
         """V²t."""
+        if self.times.size == 1:
+            return self.values**2 * time
         inside = (time >= self.times[0]) & (time <= self.times[-1])
         return np.where(inside, self._between_rows(self.values**2 * self.times, time), self.rms(time) ** 2 * time)
 

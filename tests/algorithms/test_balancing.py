@@ -13,7 +13,7 @@ from azifrac.balancing.operators import Band, Pilot, spectra_of
 from azifrac.balancing.rings import Rings, departures, energies, pilots, ratio, ring_mean, robust_weights, scatter
 from azifrac.balancing.step import step
 from azifrac.balancing.undoing import mend
-from azifrac.balancing.warp import _move
+from azifrac.balancing.warp import _fill_basis, _move, _take_step
 from azifrac.balancing.windows import Windows, _taper
 from azifrac.interpolation import values_at
 from scenarios import grid_layout
@@ -68,6 +68,21 @@ def test_moving_is_interpolation_at_the_sum_of_the_lags(random, size):
     np.testing.assert_allclose(
         found, expected, atol=1e-3 if size else 1e-6
     )  # its twin rounds to a thousandth of a sample
+
+
+def test_a_step_of_the_warp_equals_its_twin(random):
+    traces, lags = seismic(random, 2, 3, 5, 45).astype(float), random.standard_normal((2, 2, 45))
+    pilot, slope = traces.mean(axis=2, keepdims=True), np.zeros((2, 3, 1, 45))
+    slope[..., 2:-2] = (8 * (pilot[..., 1:-3] - pilot[..., 3:-1]) + pilot[..., 4:] - pilot[..., :-4]) / 48
+    _fill_basis(pilot, lags, 4.0, basis := np.empty((2, 3, 3, 45)))
+    np.testing.assert_allclose(basis, np.concatenate([pilot, lags[:, None] * slope], axis=2), atol=1e-15)
+
+    found, before = random.standard_normal((2, 3, 5, 3)), random.standard_normal((2, 3, 5, 2))
+    amounts, (gain, power) = before.copy(), np.full((2, 2, 3, 5), 2.0)
+    _take_step(found, basis @ basis.mT, traces @ basis.mT, np.sum(traces**2, axis=3), amounts, gain, power)
+    own = np.copysign(np.maximum(np.abs(found[..., 0]), 0.3), found[..., 0])
+    np.testing.assert_allclose(amounts, np.clip(before + found[..., 1:] / own[..., None], -3, 3))
+    np.testing.assert_allclose([gain, power], [2 / own, np.sum((traces - found @ basis) ** 2, axis=3) / own**2])
 
 
 def test_lags_that_are_not_numbers_move_nothing(random):

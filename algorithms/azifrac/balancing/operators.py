@@ -46,7 +46,7 @@ class Band:
         bell = np.exp(-0.5 * ((self.hz[:, None] - self.hz) / (max(1.5, self.hz[1]) + 0.12 * self.hz)) ** 2)
         return bell / bell.sum(axis=0)
 
-    @property
+    @cached_property
     def radians(self) -> Floats:
         """Angular frequency, per ms."""
         return 2 * np.pi * self.hz / 1000
@@ -128,9 +128,13 @@ def operators(
     np.multiply(out[..., GAIN, :], tilt.astype(np.complex64), out=out[..., TILT, :])
     # numpy transforms several rows at once only along one axis.
     traces = np.fft.irfft(first.reshape(-1, band.hz.size), band.samples, norm="ortho").reshape(*first.shape[:-1], -1)
-    out[..., 4:6, :] = spectra_of(traces * (times / DRIFT_TIME).astype(np.float32))
+    shaped = np.empty((*pilot.shape[:-1], out.shape[-2] - 4, band.samples), np.float32)
+    shaped[..., :2, :] = times / DRIFT_TIME
     if windows:
-        out[..., 6:, :] = spectra_of(traces * np.stack(windows, axis=-2, dtype=np.float32))
+        shaped[..., 2, :], shaped[..., 3, :] = windows
+        shaped[..., 2:, :] *= traces
+    shaped[..., :2, :] *= traces
+    out[..., 4:, :] = spectra_of(shaped)
     return out
 
 

@@ -20,6 +20,8 @@ _STEPS = 3
 _NOISE_TIME = 12.0
 #: A stack that is less like its pilot than this is not scaled up to match it.
 _LEAST_GAIN = 0.3
+#: No amount passes this many times what may be expected.
+_MOST = 3.0
 
 
 class Warped(NamedTuple):
@@ -41,19 +43,49 @@ def warp(traces: Floats, nominal: Floats, taper: Floats, lags: Floats, sample_st
     energy *= gain**2
     weights, amounts = nominal, np.zeros((*nominal.shape, lags.shape[1]))
     damping = np.diag([1e-9] + [1.0] * lags.shape[1]) * max(_NOISE_TIME / sample_step, 1)
+    basis, power = np.empty((*taper.shape[:2], len(damping), count)), np.empty(nominal.shape)
     for _ in range(_STEPS):
-        pilot = pilots(moved, weights)
-        basis = np.concatenate([pilot, lags[:, None] * _delayed(pilot, sample_step)], axis=2)
+        _fill_basis(pilots(moved, weights), lags, sample_step, basis)
         normal, sums = dots(basis, basis), dots(moved, basis)
         apart = energy[..., None] - 2 * sums[..., :1] + normal[..., :1, :1]
         found = sums @ invert_each(normal + (ring_mean(apart, weights) / count + 1e-9) * damping)
-        own = np.copysign(np.maximum(np.abs(found[..., 0]), _LEAST_GAIN), found[..., 0])
-        left = (energy - np.vecdot(found, 2 * sums - found @ normal)) / count
-        weights = robust_weights(nominal, np.maximum(left, 0) / own**2)
-        amounts, gain = (amounts + found[..., 1:] / own[..., None]).clip(-3, 3), gain / own
+        _take_step(found, normal, sums, energy, amounts, gain, power)
+        weights = robust_weights(nominal, power / count)
         _move(traces, amounts / sample_step, lags, gain, taper, moved)
         energy = np.vecdot(moved, moved)
     return Warped(moved, weights, amounts)
+
+
+@kernel
+def _fill_basis(pilot: Floats, lags: Floats, sample_step: float, basis: Floats) -> None:
+    """P, and then −∂P/∂τ times each lag. The differences are of five points, which mute the noise near Nyquist."""
+    slope = np.zeros(basis.shape[3])
+    for pool, ring in np.ndindex(basis.shape[:2]):
+        p = pilot[pool, ring, 0]
+        for j in range(p.size - 4):
+            slope[j + 2] = (8.0 * (p[j + 1] - p[j + 3]) + p[j + 4] - p[j]) * (1.0 / (12.0 * sample_step))
+        for at in range(0, p.size, LANES):
+            store(load(p, at), basis[pool, ring], 0, at)
+            for k in range(lags.shape[1]):
+                store(load(lags, pool, k, at) * load(slope, at), basis[pool, ring], k + 1, at)
+
+
+@kernel
+def _take_step(
+    found: Floats, normal: Floats, sums: Floats, energy: Floats, amounts: Floats, gain: Floats, power: Floats
+) -> None:
+    """Add the g and g aᵢ that were ``found`` to the amounts and the gain. ``power`` gets what they leave, over g²."""
+    for pool, ring, slot in np.ndindex(gain.shape):
+        x, left = found[pool, ring, slot], energy[pool, ring, slot]
+        g = np.copysign(max(abs(x[0]), _LEAST_GAIN), x[0])
+        for a in range(x.size):
+            left -= 2.0 * x[a] * sums[pool, ring, slot, a]
+            for b in range(x.size):
+                left += x[a] * normal[pool, ring, a, b] * x[b]
+        for k in range(x.size - 1):
+            amounts[pool, ring, slot, k] = min(max(amounts[pool, ring, slot, k] + x[k + 1] / g, -_MOST), _MOST)
+        gain[pool, ring, slot] /= g
+        power[pool, ring, slot] = max(left, 0.0) / (g * g)
 
 
 @kernel
@@ -71,10 +103,3 @@ def _move(traces: Floats, amounts: Floats, lags: Floats, gain: Floats, taper: Fl
         move(traces[pool, ring, slot], whole, canvas, moved)
         for at in range(0, count, LANES):
             store(load(moved, at) * load(taper, pool, ring, at) * gain[pool, ring, slot], moved, at)
-
-
-def _delayed(pilot: Floats, sample_step: float) -> Floats:
-    """−∂P/∂τ by differences of five points, which mute the noise near Nyquist."""
-    slope = np.zeros(pilot.shape)
-    slope[..., 2:-2] = 8 * (pilot[..., 1:-3] - pilot[..., 3:-1]) + pilot[..., 4:] - pilot[..., :-4]
-    return slope / (12 * sample_step)

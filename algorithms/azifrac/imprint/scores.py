@@ -26,6 +26,9 @@ from azifrac.fitting.batches import combine, dots, invert_each
 #: The shapes, in order: top less base (in phase, in quadrature, and both tilted), top plus base (the same four),
 #: the pilot inside the layer, and the delay.
 SHAPES, DELAY = 10, 9
+#: For each of the first eight: the sign of the base, whether it is tilted, and its phase.
+_BASE = np.repeat([[-1], [1]], 4, axis=0)
+_TILTED, _PHASE = np.resize([False, False, True, True], (8, 1)), np.resize([1, 1j], (8, 1))
 
 #: The shift and its drift in ms, and the delay as a share of the layer's time, that the warp expects.
 _SHIFT, _DRIFT, _DELAY = 6.0, 2.0, 0.05
@@ -67,15 +70,16 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     lags = np.empty((len(ramp), 3, times.size))
     lags[:, 0], lags[:, 1], lags[:, 2] = _SHIFT, _DRIFT * times / DRIFT_TIME, _DELAY * ramp
     warped = warp(windows.traces, windows.weights, windows.taper, lags, sample_step)
-    spectra, filled = np.fft.rfft(warped.traces), np.mean(windows.taper**2, axis=-1, keepdims=True)
+    spectra, filled = np.fft.rfft(warped.traces), np.vecdot(windows.taper, windows.taper)[..., None] / times.size
 
-    inside = np.gradient(ramp, axis=-1)[:, None] / sample_step, ramp[:, None]
+    rise = (times + sample_step).clip(0, thickness) - (times - sample_step).clip(0, thickness)
+    inside = rise[:, None] / (2 * sample_step), ramp[:, None]
     weights, noise, misfit = residual_noise(spectra, warped.weights, windows, band, inside)
     pilot = Pilot.of(spectra, weights, noise, filled, band)
     tilt = band.tilt(band.centre(pilot.signal))
     every = operators(pilot.clean, tilt, times, band, inside)
     errors, of_layer = every[:, :, : LARGEST.size], every[:, :, LARGEST.size :]
-    shapes = np.concatenate([*_reflections(pilot.wavelet(filled), tilt, windows, band), of_layer], axis=2)
+    shapes = np.concatenate([_reflections(pilot.wavelet(filled), tilt, windows, band), of_layer], axis=2)
     # The warp took out delays that are still to be weighed: give them back.
     taken = (warped.amounts - ring_mean(warped.amounts, weights))[..., 1:] * [_DRIFT, _DELAY]
     residual, precision = as_real(spectra), pilot.precision
@@ -97,12 +101,12 @@ def measure(windows: Windows, sample_step: float) -> Scores:
     )
 
 
-def _reflections(wavelet: Floats, tilt: Floats, windows: Windows, band: Band) -> tuple[Complexes, Complexes]:
-    """The first four shapes, and the next four."""
+def _reflections(wavelet: Floats, tilt: Floats, windows: Windows, band: Band) -> Complexes:
+    """The first eight shapes."""
     top = np.exp(1j * band.radians * windows.times[0])
     base = top * np.exp(-1j * band.radians * windows.thickness[:, None, None, None])
-    forms = wavelet[:, :, None] * np.stack(np.broadcast_arrays(1, 1j, tilt, 1j * tilt), axis=2)
-    return forms * (top - base), forms * (top + base)
+    forms = np.where(_TILTED, (wavelet * tilt)[:, :, None], wavelet[:, :, None])
+    return forms * (_PHASE * (top + _BASE * base))
 
 
 def _likeness(shapes: Complexes, pilot: Complexes, power: Floats) -> Floats:

@@ -123,7 +123,7 @@ class Waveform:
             return None
         found = Measured.join(parts)
         good = fit(found.scores, self.rings, np.eye(1, TERMS)).sees_azimuth()[:, 0]
-        return found.select(good) if good.any() else None
+        return found if good.all() else found.select(good) if good.any() else None
 
     def _interpret(self, scores: Scores) -> dict[str, Floats]:
         rings, pools = self.rings, np.arange(len(scores.weights))

@@ -8,6 +8,7 @@ reflections pass for shifts. Where reflections are few, the rock between them is
 import numpy as np
 
 from azifrac.arrays import Floats
+from azifrac.fitting.batches import invert_each
 from azifrac.moveout.residual import fit_residual
 from azifrac.moveout.shifts import ShiftEstimator, Shifts
 
@@ -29,22 +30,22 @@ def window_times(ends: Floats, window: float) -> Floats:
 
 def at_the_ends(estimator: ShiftEstimator, shifts: Shifts, times: Floats) -> Shifts:
     """From the shifts at ``times[bin, window]``, those of the top and the base."""
-    ends, weight = Shifts(*(part[:, :2].copy() for part in shifts)), np.nan_to_num(shifts.weight)
+    ends, weight = Shifts(*(part[:, :2].copy() for part in shifts)), _or_zero(shifts.weight)
     strength = weight.sum(axis=-1)
     holds = strength > _HOLDS * strength[:, :2].min(axis=1, keepdims=True)
     dense = np.flatnonzero(holds[:, [0, 1, 2, 3, 2 + BESIDE]].all(axis=1) & (times[:, 1] > times[:, 0]))
     if not dense.size:
         return ends
-    when = (times[dense] + np.nan_to_num(shifts.centre[dense]) * (np.arange(times.shape[1]) > 1)) / estimator.window
+    when = (times[dense] + _or_zero(shifts.centre[dense]) * (np.arange(times.shape[1]) > 1)) / estimator.window
     under = np.array([0, 1] + [0] * BESIDE + [1] * BESIDE)
     since = when - when[:, :2][:, under]
     design = np.stack(np.broadcast_arrays(1 - under, under, since), axis=-1)[:, None]  # [bin, 1, window, 3]
     weight = weight[dense].swapaxes(1, 2) * np.where(np.arange(under.size) < 2, _ON_THE_LAYER, 1.0) * _UNDER**under
     weight = weight / weight.sum(axis=(1, 2), keepdims=True)
     weighted = (design * weight[..., None]).swapaxes(2, 3)
-    covariance = np.linalg.inv(weighted @ design + np.diag([1e-12, 1e-12, _LEVEL / weight.shape[1]]))
-    values = np.nan_to_num(shifts.shift[dense]).swapaxes(1, 2)[..., None]
-    top, base, _ = np.moveaxis((covariance @ weighted @ values)[..., 0], -1, 0)
+    covariance = invert_each(weighted @ design + np.diag([1e-12, 1e-12, _LEVEL / weight.shape[1]]))
+    values = _or_zero(shifts.shift[dense]).swapaxes(1, 2)[..., None]
+    top, base, _ = (covariance @ weighted @ values)[..., 0].transpose(2, 0, 1)
     variance = covariance[..., 0, 0] + covariance[..., 1, 1] - 2 * covariance[..., 0, 1]
     own = np.where(variance < 1e9, 1 / variance, 0.0)
 
@@ -52,3 +53,8 @@ def at_the_ends(estimator: ShiftEstimator, shifts: Shifts, times: Floats) -> Shi
     static = top - fit_residual(estimator, top, own, estimator.rings.lever[0]).fitted
     ends.shift[dense], ends.weight[dense] = np.stack([top - static, base - static], axis=1), own[:, None]
     return ends
+
+
+def _or_zero(values: Floats) -> Floats:
+    """numpy's ``nan_to_num`` is slow on a few values."""
+    return np.where(np.isfinite(values), values, 0.0)

@@ -20,7 +20,7 @@ import numpy as np
 from azifrac.amplitude.axis import NO_DIRECTION, fit_axis
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.resolver import PRIOR_LOG_ODDS, choose_strike
-from azifrac.arrays import Core, Floats, Integers
+from azifrac.arrays import Core, Floats, Integers, neighbours
 from azifrac.axes import axis_difference
 from azifrac.fitting.statistics import student_factor
 from azifrac.memory import NO_MEMORY, Memory
@@ -165,16 +165,14 @@ class DeltaInversion:
             ],
             -1,
         )
-        stacked = stacked.reshape(*times.shape[:2], *stacked.shape[1:])
-        around = range(-self.stepout, self.stepout + 1)
-        (i0, i1), (x0, x1) = ((part.start, part.stop) for part in core[:2])
-        total = np.zeros_like(stacked[core[:2]])
-        for beside in ((slice(i0 + i, i1 + i), slice(x0 + x, x1 + x)) for i in around for x in around):
-            total += stacked[beside] * (np.abs(times[beside] - times[core[:2]]) <= self.estimator.window)[..., None]
-        total = total.reshape(-1, *total.shape[2:])
-        moment, weight = np.split(total[..., :-2], 2, axis=-1)
-        own = strength.reshape(*times.shape[:2], -1, 1)[core[:2]].reshape(len(total), -1, 1) > 0
-        centre, coherence = np.moveaxis(total[..., -2:], -1, 0) / weight.sum(axis=-1)
+        members, flat = neighbours(times.shape[:2], core, self.stepout), times.reshape(len(stacked), -1)
+        middle, total = members[:, members.shape[1] // 2], np.zeros((len(members), *stacked.shape[1:]))
+        near = np.abs(flat[members] - flat[middle, None]) <= self.estimator.window
+        for at, beside in enumerate(members.T):
+            total += stacked[beside] * near[:, at, :, None]
+        stacks = len(self.estimator.ring)
+        moment, weight, own = total[..., :stacks], total[..., stacks:-2], strength[middle] > 0
+        centre, coherence = total[..., -2:].transpose(2, 0, 1) / weight.sum(axis=-1)
         return Shifts(moment / weight, 0 * weight, weight * own, centre, coherence)
 
     def _events(self, shifts: Shifts, time: Floats, rms: Floats, interval: Floats) -> Events:
