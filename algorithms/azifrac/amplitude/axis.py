@@ -20,10 +20,12 @@ from azifrac.compiler.lanes import (
     at_most,
     clip,
     cos_sin,
+    double,
     floor,
     load,
     read,
     room,
+    single,
     spread,
     sqrt,
     store,
@@ -88,6 +90,13 @@ def axis_of_pair(cos: Lanes, sin: Lanes, variances: Vector, noise: Lanes, freedo
     across = sin * sin * variances[0] - 2.0 * cos * sin * variances[1] + cos * cos * variances[2]
     slope = sqrt(noise * across) * student_factor(freedom) / (2.0 * (cos * cos + sin * sin))
     return arctan2(sin, cos) * (0.5 * _DEGREES), _error(slope) * _DEGREES
+
+
+@inlined
+def wrap_lanes(degrees: Lanes, period: float) -> Lanes:
+    """Angles in [0, period), where they stay when stored as float32."""
+    wrapped = degrees - period * floor(degrees / period)
+    return where(double(single(wrapped)) >= period, 0.0, wrapped)
 
 
 @inlined

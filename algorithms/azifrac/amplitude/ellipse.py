@@ -105,7 +105,8 @@ class Ellipse(Ruger):
             for ends in (self.groups == 0, self.groups == self.groups.max()):
                 muted = np.isnan(samples.crop(samples.data)[rows[ends]]).mean(axis=0) > 0.5
                 outputs["crack_density"][muted] = np.nan
-        return {name: outputs[name] + 0 * ratio for name in wanted if name in outputs}
+        undefined = 0 * ratio
+        return {name: outputs[name] + undefined for name in wanted if name in outputs}
 
 
 @kernel

@@ -5,12 +5,13 @@ from collections.abc import Collection
 
 import numpy as np
 
+from azifrac.amplitude.axis import wrap_lanes
 from azifrac.amplitude.fourier import FourierMethod
 from azifrac.amplitude.method import Options, Samples
 from azifrac.amplitude.models import ring_model
 from azifrac.arrays import Floats
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, arctan2, double, load, single, sqrt, store, where
+from azifrac.compiler.lanes import LANES, arctan2, load, sqrt, store, where
 from azifrac.fitting.linear import ROUNDING, Fit, LinearModel
 from azifrac.layout import Layout
 
@@ -67,14 +68,13 @@ class HtiFourier(FourierMethod):
 
 @kernel
 def _magnitudes_and_phases(fit: Fit, found: Floats) -> None:
-    """The rows of ``_AT_ONE_ANGLE``, from the ring's fit. A phase that float32 would round to its period becomes 0."""
+    """The rows of ``_AT_ONE_ANGLE``, from the ring's fit."""
     for at in range(0, found.shape[1], LANES):
         store(where(load(fit.variance, 1, at) > 0.0, load(fit.terms, 0, at), np.nan), found, 0, at)
         for pair in (1, 2):
             cos, sin, period = load(fit.terms, 2 * pair - 1, at), load(fit.terms, 2 * pair, at), 180.0 / pair
             square = where(load(fit.variance, 2 * pair, at) > 0.0, cos * cos + sin * sin, np.nan)
-            phase = arctan2(sin, cos) * (period / (2 * np.pi))
-            phase = where(phase < 0.0, phase + period, phase)
+            phase = wrap_lanes(arctan2(sin, cos) * (period / (2 * np.pi)), period)
             shows = square * load(fit.live, at) > ROUNDING * load(fit.energy, at)
             store(sqrt(square), found, pair, at)
-            store(where(shows, where(double(single(phase)) < period, phase, 0.0), np.nan), found, 2 + pair, at)
+            store(where(shows, phase, np.nan), found, 2 + pair, at)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from azifrac.amplitude.axis import Response
+from azifrac.amplitude.axis import Response, wrap_lanes
 from azifrac.amplitude.coverage import SpanTables
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.likelihood import Candidates, log_likelihood_ratio
@@ -25,7 +25,7 @@ from azifrac.amplitude.priors import Priors
 from azifrac.amplitude.signatures import build_signatures
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, load, sqrt, store, where
+from azifrac.compiler.lanes import LANES, any_of, exp, load, spread, sqrt, store, where
 from azifrac.fitting.statistics import student_factor
 from azifrac.layout import Layout
 
@@ -81,20 +81,17 @@ def choose_strike(axis: Floats, log_odds: Floats, prior_strike: float | None, us
     if prior_strike is not None:
         log_odds = log_odds - PRIOR_LOG_ODDS * np.cos(2 * np.radians(axis - prior_strike))
     found = np.empty((3, axis.size))
-    _choose(axis, log_odds, usual, found)
+    _choose(axis, log_odds, usual.astype(np.float32), found)
     return Choice(found[0], found[1], found[2])
 
 
 @kernel
-def _choose(axis: Floats, odds: Floats, usual: Booleans, found: Floats) -> None:
-    """The rows of a :class:`Choice`. A strike that float32 would round to 180° becomes 0."""
-    strike, confidence, sense = found[0], found[1], found[2]
-    for at in range(axis.size):
-        is_normal = (odds[at] > 1e-6) | (usual[at] & (not odds[at] < -1e-6))
-        turned = axis[at] + 90.0 * is_normal
-        turned -= 180.0 * np.floor(turned * (1 / 180))
-        strike[at] = 0.0 if (np.float32(turned) >= 180.0) | (turned < 0.0) else turned
-        confidence[at], sense[at] = 0.5 + 0.0 * axis[at], 1.0 if is_normal | np.isnan(axis[at]) else -1.0
-    for at in range(axis.size):
-        if odds[at] != 0.0:
-            confidence[at] *= 2.0 / (1.0 + np.exp(-abs(odds[at])))
+def _choose(axis: Floats, odds: Floats, usual: Floats, found: Floats) -> None:
+    """The rows of a :class:`Choice`. ``usual`` is 1 or 0."""
+    for at in range(0, axis.size, LANES):
+        own, evidence = load(axis, at), load(odds, at)
+        is_normal = (evidence > 1e-6) | ((load(usual, at) > 0.0) & ~(evidence < -1e-6))
+        store(wrap_lanes(own + where(is_normal, 90.0, 0.0), 180.0), found, 0, at)
+        against = exp(-abs(evidence)) if any_of(evidence != 0.0) else spread(1.0)
+        store(1.0 / (1.0 + against) + 0.0 * own, found, 1, at)
+        store(where(is_normal | (own != own), 1.0, -1.0), found, 2, at)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from azifrac.amplitude.axis import axis_of_pair, fit_axis, response_along
+from azifrac.amplitude.axis import axis_of_pair, fit_axis, response_along, wrap_lanes
 from azifrac.amplitude.evidence import Evidence
 from azifrac.amplitude.method import AmplitudeMethod, Options, Samples
 from azifrac.amplitude.models import level_model, nine_weight_model, ruger_model
@@ -119,7 +119,7 @@ def _plain(system: System, data: Floats, rows: Integers, azimuthal: bool, found:
             size, aimless = 2.0 * sqrt(cos * cos + sin * sin), where(explained > ROUNDING * energy, 0.0, np.nan)
             variances = covariance(tile, 2, 2), covariance(tile, 2, 3), covariance(tile, 3, 3)
             normal, error = axis_of_pair(cos, sin, variances, residual_sum / freedom, freedom)
-            strike = where(normal + 90.0 < 180.0 - 2.0**-17, normal + 90.0, 0.0)  # or float32 would round it to 180
+            strike = wrap_lanes(normal + 90.0, 180.0)
             significance = paired_significance(explained, spread(2.0), residual_sum, freedom)
             direction = strike + aimless, error + aimless, 0.5 + aimless
             for row, values in enumerate((gradient - 0.5 * size, size, size, *direction, significance)):
