@@ -11,8 +11,8 @@ PAGE = Path(__file__).with_name("attributes.md")
 
 def table(rows):
     header, *body = rows
-    lines = [header, ["---"] * len(header), *([f"`{name}`", *rest] for name, *rest in body)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    first, *lines = (f"| {' | '.join(line)} |" for line in (header, *([f"`{name}`", *rest] for name, *rest in body)))
+    return "\n".join([first, "|---" * len(header) + "|", *lines])
 
 
 def shared(tables):
