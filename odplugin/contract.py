@@ -124,7 +124,8 @@ class RememberedBlock(Block):
 
 
 def memory_of(block: Block) -> Memory:
-    return block.memory if isinstance(block, RememberedBlock) else NO_MEMORY
+    """None of it holds for a copy of the block with other data."""
+    return block.memory if isinstance(block, RememberedBlock) and block.memory.holds(block.data) else NO_MEMORY
 
 
 @hookspec(firstresult=True)

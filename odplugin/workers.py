@@ -10,6 +10,9 @@ from typing import TypeVar
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
+#: Seconds. Without a timeout, Windows does not deliver Ctrl-C to a waiting thread.
+_PATIENCE = 0.5
+
 
 def usable_cores() -> int:
     """The cores that this process may run on."""
@@ -34,8 +37,7 @@ def in_threads(
                 running[pool.submit(work, piece)] = piece
             if not running:
                 return
-            # Without a timeout, Windows does not deliver Ctrl-C to a waiting thread.
-            done = wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done
+            done = wait(running, timeout=_PATIENCE, return_when=FIRST_COMPLETED).done
             # Failures come last, so that work finished beside them is not lost.
             for future in sorted(filter(done.__contains__, running), key=lambda f: f.exception() is not None):
                 yield running.pop(future), future.result()
@@ -49,6 +51,8 @@ def in_order(work: Callable[[Piece], Result], pieces: Iterable[Piece], workers: 
     try:
         ahead = deque(pool.submit(work, piece) for piece in islice(remaining, 2 * workers))
         while ahead:
+            while not wait([ahead[0]], timeout=_PATIENCE).done:
+                continue
             result = ahead.popleft().result()
             ahead.extend(pool.submit(work, piece) for piece in islice(remaining, 1))
             yield result

@@ -29,10 +29,18 @@ class Kept(NamedTuple):
     bins: Integers | slice
     tiles: Integers  # where sets of lanes start that cover those bins; they may run on into the next
 
+    @property
+    def has_slid(self) -> bool:
+        return not isinstance(self.bins, slice)
+
 
 def afresh(shape: tuple[int, ...], dtype: DTypeLike = float) -> Kept:
     """An array that is all to be filled."""
-    return Kept(np.empty(shape, dtype), slice(None), np.arange(0, shape[-1], LANES))
+    return _all_new(np.empty(shape, dtype))
+
+
+def _all_new(values: Floats) -> Kept:
+    return Kept(values, slice(None), np.arange(0, values.shape[-1], LANES))
 
 
 #: :func:`afresh`, or :meth:`Memory.recall` with its key.
@@ -75,15 +83,22 @@ class Memory:
         finally:
             self._block, self._earlier = None, {}
 
+    def holds(self, data: Floats) -> bool:
+        """Whether these are the very traces that are being worked on."""
+        return self._block is not None and self._block.data is data
+
     def recall(self, key: Hashable, shape: tuple[int, ...], dtype: DTypeLike = float) -> Kept:
-        """In place of ``np.empty``, once in a block for each ``key``. Once filled, the values must not be changed."""
-        if self._block is None:
+        """In place of ``np.empty``, for values that depend only on each bin's own traces and place.
+
+        Once filled they must not be changed. Only the first call with a ``key`` in a block is remembered.
+        """
+        if self._block is None or key in self._kept:
             return afresh(shape, dtype)
         inlines, crosslines = self._block.data.shape[1:3]
         size, each, earlier = math.prod(shape), shape[-1] // (inlines * crosslines), self._earlier.pop(key, None)
         if earlier is None:
             self._kept[key] = buffer = np.empty(size + _SLIDES * each, dtype)
-            return Kept(buffer[:size].reshape(shape), slice(None), np.arange(0, shape[-1], LANES))
+            return _all_new(buffer[:size].reshape(shape))
         if (buffer := earlier[each:]).size < size:
             buffer = np.concatenate([buffer, np.empty(_SLIDES * each, dtype)])
         self._kept[key] = buffer

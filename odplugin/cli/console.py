@@ -58,10 +58,6 @@ class ConsoleReporter(Reporter):
         from rich.console import Console
         from rich.progress import Progress
 
-        console = Console(stderr=True)
-        progress = Progress(
-            *Progress.get_default_columns(), console=console, transient=True, disable=not console.is_terminal
-        )
-        with progress:
+        with Progress(*Progress.get_default_columns(), console=Console(stderr=True), transient=True) as progress:
             task = progress.add_task(label, total=total)
             yield lambda count: progress.advance(task, count)

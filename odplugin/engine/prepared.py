@@ -30,8 +30,8 @@ SAMPLES_AT_ONCE = 32_768
 WITHOUT_CONTEXT = 4
 #: A thread is given no fewer than about this many, or it would mostly wait for the interpreter.
 _WORTH_A_THREAD = 4096
-#: No more than this many are kept from one block to the next, at up to about 2 kB each.
-_MOST_REMEMBERED = 131_072
+#: What is kept from one block to the next takes about so many bytes a sample, and more for each stack; and its limit.
+_KEPT_BYTES, _KEPT_FOR_A_STACK, _MOST_KEPT = 1600, 20, 250_000_000
 
 
 def shortest_piece(margin: int) -> int:
@@ -147,7 +147,7 @@ class Prepared:
         out = np.empty((len(self.job.outputs), *bins, len(wanted)), np.float32)
         length = self._piece_length(raw.shape[1] * raw.shape[2], len(wanted), crew.size)
         firsts = range(wanted.start, wanted.stop, length)
-        remembers = memories is not None and rim > 0 and raw[0].size <= _MOST_REMEMBERED
+        remembers = rim > 0 and raw[0].size * (_KEPT_BYTES + _KEPT_FOR_A_STACK * len(raw)) <= _MOST_KEPT
         if memories is not None and len(memories) != len(firsts) * remembers:
             memories[:] = [Memory() for _ in firsts if remembers]
 

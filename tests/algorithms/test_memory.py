@@ -72,6 +72,14 @@ def test_a_failure_forgets_what_may_be_half_filled():
     assert len(visit(memory, 2)) == 9
 
 
+def test_a_key_that_is_asked_for_twice_gets_a_new_array():
+    memory = Memory()
+    visit(memory, 0)
+    with memory.at(LINE[:, :, 1:4].copy(), INLINES, np.arange(1, 4), 0.0):
+        first, second = (memory.recall("double", (2, 189)) for _ in range(2))
+    assert (first.has_slid, second.has_slid, np.shares_memory(first.values, second.values)) == (True, False, False)
+
+
 def test_outside_a_block_nothing_is_kept():
     first, second = (NO_MEMORY.recall("key", (2, 40)) for _ in range(2))
     assert not np.shares_memory(first.values, second.values)

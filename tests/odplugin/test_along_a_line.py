@@ -1,9 +1,12 @@
 """A front end that sends each bin with its neighbours gets the same bits when their fits are kept."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from azifrac import memory
+from azifrac_attributes import amplitude
 from odplugin.engine import prepared as engine
 from odplugin.engine import registry
 from odplugin.engine.crew import Crew
@@ -62,7 +65,17 @@ def test_memory_changes_no_bit(tmp_path, monkeypatch, slides, job, threads):
 
 
 def test_nothing_is_kept_of_a_huge_block(tmp_path, monkeypatch, slides):
-    monkeypatch.setattr(engine, "_MOST_REMEMBERED", 100)
+    monkeypatch.setattr(engine, "_MOST_KEPT", 100)
     memories = []
     assert len(list(along(prepare("ruger", tmp_path), memories, Crew(1)))) == 7
     assert (memories, slides) == ([], [])
+
+
+def test_an_attribute_that_alters_the_data_of_its_block_gets_no_memory(tmp_path, monkeypatch, slides):
+    def altered(job, plan, block):
+        return amplitude.compute_method(job, plan, replace(block, data=block.data - block.data[:, 1:2, 1:2] / 2))
+
+    monkeypatch.setattr("azifrac_attributes.ruger.compute_method", altered)
+    prepared = prepare("ruger", tmp_path)
+    np.testing.assert_array_equal(list(along(prepared, [], Crew(1))), list(along(prepared, None, Crew(1))))
+    assert not slides

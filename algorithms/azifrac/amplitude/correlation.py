@@ -62,12 +62,12 @@ def measure_shifts(residuals: Floats, shape: tuple[int, ...], samples: int, bins
     """For ``residuals[stack, sample]`` of a block of ``shape``, and a pool that reaches so many samples and bins."""
     lags, side = min(2 * samples, _MAX_LAG), 2 * bins + 1
     steps, partner = _steps(lags, side)
-    products, new, tiles = recall((len(steps), residuals.shape[1]))
+    products, _, tiles = kept = recall((len(steps), residuals.shape[1]))
     _products_along(residuals, tiles, products[: lags + 1])
     if bins:
         _products_across(residuals, shape[1] * shape[2], tiles, products[-2])
         # A new crossline has no partner yet, and gives one to the crossline before it.
-        _products_across(residuals, shape[2], tiles if isinstance(new, slice) else tiles - shape[2], products[-1])
+        _products_across(residuals, shape[2], tiles - shape[2] * kept.has_slid, products[-1])
     return Shifts(lags, side, steps[:, 2].copy(), partner, products)
 
 

@@ -26,8 +26,8 @@ STEPOUT = 1
 SIDE = 2 * STEPOUT + 1
 
 _STEPS = 3
-#: Parts of 3 × 3 bins: all of them, the one in the middle, and one on an edge.
-_POOL, _CENTRE, _EDGE = slice(None), slice(4, 5), slice(1, 2)
+#: Parts of a pool: all its bins, the one in the middle, and one on an edge.
+_POOL, _CENTRE, _EDGE = slice(None), slice(SIDE**2 // 2, SIDE**2 // 2 + 1), slice(STEPOUT, STEPOUT + 1)
 #: The prior variance of an error that is held as it is.
 _HELD = 1e-10
 

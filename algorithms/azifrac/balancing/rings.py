@@ -58,12 +58,12 @@ def pilots(traces: Floats, weights: Floats) -> Floats:
 
 def departures(traces: Floats, pilot: Floats) -> Floats:
     """``[..., slot]``: the sum of squares of ``traces[..., slot, n]`` less their pilot."""
-    return _sums_of_squares(traces, pilot, True)
+    return _sums_of_squares(traces, pilot, subtract=True)
 
 
 def energies(traces: Floats, taper: Floats) -> Floats:
-    """The same of the traces times their ``taper[..., n]``, which may end before they do."""
-    return _sums_of_squares(traces, taper, False)
+    """``[..., slot]``: the sum of squares of the traces times their ``taper[..., n]``, which may end before they do."""
+    return _sums_of_squares(traces, taper, subtract=False)
 
 
 def _sums_of_squares(traces: Floats, shared: Floats, subtract: bool) -> Floats:
