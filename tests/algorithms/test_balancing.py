@@ -121,8 +121,8 @@ def test_pilots_and_the_departures_from_them(random):
     pilot = pilots(traces, weights)
     np.testing.assert_allclose(pilot, ring_mean(traces, weights))
     np.testing.assert_allclose(departures(traces, pilot), np.sum((traces - pilot) ** 2, axis=3))
-    taper = random.uniform(size=(2, 3, 20))
-    np.testing.assert_allclose(energies(traces, taper), np.sum((traces[..., :20] * taper[:, :, None]) ** 2, axis=3))
+    taper = random.uniform(size=(2, 3, 37))
+    np.testing.assert_allclose(energies(traces, taper), np.sum((traces * taper[:, :, None]) ** 2, axis=3))
     np.testing.assert_allclose(
         scatter(traces, pilot, weights), np.einsum("prs,prsn->prn", weights, (traces - pilot) ** 2)
     )

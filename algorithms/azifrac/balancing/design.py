@@ -22,7 +22,7 @@ from azifrac.balancing.operators import (
 )
 from azifrac.balancing.rings import departures, energies, pilots, ratio, ring_mean, robust_weights, scatter
 from azifrac.balancing.step import step
-from azifrac.balancing.undoing import Undoer, quick_length
+from azifrac.balancing.undoing import Undoer
 from azifrac.balancing.windows import TAPER, Windows
 from azifrac.fitting.batches import dots
 
@@ -52,9 +52,9 @@ def design(
 
     Without ``every_error``, all but the gain and the shift keep the prior's values, unless a stack proves reversed.
     """
-    times, live = cut.times[: quick_length(int(np.searchsorted(cut.times, -NEAREST)))], cut.weights > 0
-    band = Band.of(times.size, sample_step)
-    taper = cut.taper[..., : times.size] * np.sin(np.pi / 2 * np.clip((-NEAREST - times) / TAPER, 0, 1)) ** 2
+    band, times, live = Band.of(cut.times.size, sample_step), cut.times, cut.weights > 0
+    taper = cut.taper * np.sin(np.pi / 2 * np.clip((-NEAREST - times) / TAPER, 0, 1)) ** 2
+    above, undone = int(np.searchsorted(times, -NEAREST)), np.zeros(cut.traces.shape, np.float32)
     squared, single = taper**2, taper.astype(np.float32)[:, :, None]
     filled, errors, weights = np.mean(squared, axis=-1, keepdims=True), prior.errors.copy(), cut.weights
     if steps > 1:
@@ -63,8 +63,7 @@ def design(
     undoer, variance = Undoer(cut.traces, times[0], sample_step), prior.variance.copy()
     tilt, free = band.tilt(frequency), (..., slice(None if every_error else PHASE))
     for _ in range(steps):
-        undone = undoer.without(errors, frequency, times.size)
-        undone *= single
+        np.multiply(undoer.without(errors, frequency, above), single[..., :above], out=undone[..., :above])
         spectra = spectra_of(undone)
         mean = pilots(as_real(spectra), weights)
         if (reverse := dots(as_real(spectra), mean)[..., 0] < 0).any():
@@ -80,8 +79,8 @@ def design(
         errors[free] += _centred(change, live)
 
     power = pilots(cut.traces, weights)[:, :, 0] ** 2
-    at_top = power[..., np.abs(cut.times) <= TAPER].mean(axis=-1)
-    loud = np.vecdot(power[..., : times.size], squared) / times.size > _FAINT**2 * filled[..., 0] * at_top
+    at_top = power[..., np.abs(times) <= TAPER].mean(axis=-1)
+    loud = np.vecdot(power, squared) / times.size > _FAINT**2 * filled[..., 0] * at_top
     measured = live & (loud & (pilot.signal.sum(axis=-1) > _COHERENT * pilot.power.sum(axis=-1)))[..., None]
     variance = np.where(measured[..., None], variance, prior.variance)
     return Design(np.where(measured[..., None], errors, prior.errors), variance, measured)

@@ -62,16 +62,14 @@ def departures(traces: Floats, pilot: Floats) -> Floats:
 
 
 def energies(traces: Floats, taper: Floats) -> Floats:
-    """``[..., slot]``: the sum of squares of the traces times their ``taper[..., n]``, which may end before they do."""
+    """``[..., slot]``: the sum of squares of the traces times their ``taper[..., n]``."""
     return _sums_of_squares(traces, taper, subtract=False)
 
 
 def _sums_of_squares(traces: Floats, shared: Floats, subtract: bool) -> Floats:
     slots, count = traces.shape[-2:]
     out = np.empty(traces.shape[:-1])
-    _add_squares(
-        traces.reshape(-1, slots, count), shared.reshape(-1, shared.shape[-1]), subtract, out.reshape(-1, slots)
-    )
+    _add_squares(traces.reshape(-1, slots, count), shared.reshape(-1, count), subtract, out.reshape(-1, slots))
     return out
 
 

@@ -44,7 +44,7 @@ class Undoer:
     def __init__(self, traces: Floats, starts: Floats | float, sample_step: float) -> None:
         self.shape, self.step = traces.shape, sample_step
         self.starts = np.full(traces.shape[:-1], starts).ravel()
-        self.padded: Any = np.empty((self.starts.size, quick_length(traces.shape[-1] + 16)), np.float32)
+        self.padded: Any = np.empty((self.starts.size, _quick_length(traces.shape[-1] + 16)), np.float32)
         _pad(np.ascontiguousarray(traces).reshape(-1, traces.shape[-1]), self.padded)
         self.spectra = spectra_of(self.padded)
 
@@ -69,7 +69,7 @@ def mend(traces: Floats, errors: Floats, starts: Floats, sample_step: float, fre
 
 
 @cache
-def quick_length(least: int) -> int:
+def _quick_length(least: int) -> int:
     """The first length with no prime factor above 5. scipy has this, but takes a quarter of a second to import."""
     return next(length for length in range(least, 2 * least + 1) if pow(30, 32, length) == 0)
 
