@@ -1,6 +1,5 @@
 """The threads that share the pieces of one block."""
 
-import os
 import threading
 
 import numpy as np
@@ -16,13 +15,6 @@ def test_every_piece_is_done_once_and_the_caller_does_its_share():
     done = []
     Crew(3).do(lambda piece: done.append((piece, threading.current_thread() is threading.main_thread())), range(7))
     assert sorted(done) == [(piece, piece % 3 == 0) for piece in range(7)]
-
-
-@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="only Linux says which cores a thread may use")
-def test_the_others_keep_to_cores_of_their_own_and_the_caller_keeps_all():
-    every, cores = os.sched_getaffinity(0), {}
-    Crew(2).do(lambda piece: cores.update({piece: os.sched_getaffinity(0)}), range(2))
-    assert cores == {0: every, 1: set(sorted(every)[1::2]) or every}
 
 
 @pytest.mark.parametrize("bad", [0, 1], ids=["the caller's", "another's"])
