@@ -16,10 +16,14 @@ from support.common import PATIENCE
 
 
 def host_environment():
-    """What OpendTect gives a script: next to nothing, except on Windows."""
+    """What OpendTect gives a script: next to nothing, except on Windows.
+
+    OpenBLAS keeps its settings, since its kernels round differently and the tests compare to the last bit.
+    """
     if os.name == "nt":
         return dict(os.environ)
-    return {"IFS": " \t\n", "PATH": "/usr/bin:/bin:/usr/sbin:/sbin", "PYTHONPATH": "/opt/opendtect/bin/python"}
+    bare = {"IFS": " \t\n", "PATH": "/usr/bin:/bin:/usr/sbin:/sbin", "PYTHONPATH": "/opt/opendtect/bin/python"}
+    return bare | {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
 
 
 def ask_declaration(script, python=(sys.executable,)):
