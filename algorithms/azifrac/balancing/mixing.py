@@ -6,7 +6,7 @@ import numpy as np
 
 from azifrac.arrays import Booleans, Floats, Integers
 from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import LANES, add_live, at_most, load, single, store, total, where
+from azifrac.compiler.lanes import LANES, add_live, as_stored, at_most, single, store, total, where
 from azifrac.interpolation import new_canvas, shift
 
 
@@ -58,14 +58,13 @@ def _mix(flat: Floats, members: Integers, wanted: Floats, near: Floats, out: Mix
             sums = count = single(0.0)
             for member in members[pool]:
                 if member >= 0:
-                    values = single(load(flat, member, row, at))
-                    sums, count = add_live(sums, count, values)
-            count *= single(load(wanted, pool, at))
+                    sums, count = add_live(sums, count, as_stored(flat, member, row, at))
+            count *= as_stored(wanted, pool, at)
             live = at_most(count, 1.0)
             store(where(count > 0.0, sums / count, 0.0), out.traces, pool, row, at)
             store(live, out.live, pool, row, at)
             samples, counts = samples + live, counts + count
-            near_samples += live * single(load(near, pool, at))
+            near_samples += live * as_stored(near, pool, at)
         first, last = 0, wanted.shape[1] - 1
         while last >= 0 and not out.live[pool, row, last]:
             last -= 1

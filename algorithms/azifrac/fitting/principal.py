@@ -32,7 +32,7 @@ class Problem(NamedTuple):
     pattern: Floats  # comes out as M u / √(uᵀ M u): the stack of the members
     gauge: Floats  # comes out as u / √(uᵀ M u): its dot product with a member is that member's weight in the stack
     whitening: Floats  # W, which :func:`whiten` finds
-    power: Floats
+    whitened: Floats  # B
     spare: Floats
     singles: Floats  # [2, row × column], float32: for the powers of B
 
@@ -51,12 +51,12 @@ def first_component(problem: Problem) -> tuple[Lanes, Lanes]:
 
     Returns λ and the sum of the other eigenvalues; all are 0 where M is.
     """
-    count, moment, _, pattern, gauge, whitening, power, spare, singles = problem
+    count, moment, _, pattern, gauge, whitening, whitened, spare, singles = problem
     for a in range(count):
         for b in range(count):
             store(_dot(whitening, a * count, moment, b * count, a + 1), spare, a * count + b)
-    _symmetric_product(count, spare, whitening, power)
-    trace = _over_trace(count, power, singles[0])
+    _symmetric_product(count, spare, whitening, whitened)
+    trace = _over_trace(count, whitened, singles[0])
     for step in range(3):
         if step == 2:  # or the 64th power could vanish in float32
             _over_trace(count, singles[0], singles[0])

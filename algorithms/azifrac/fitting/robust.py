@@ -3,11 +3,11 @@
 import numpy as np
 
 from azifrac.arrays import Floats, Integers
-from azifrac.compiler.kernels import kernel
-from azifrac.compiler.lanes import any_of, at_least, at_most, load, read, room, spread, sqrt, store, where, write
+from azifrac.compiler.kernels import inlined, kernel
+from azifrac.compiler.lanes import Lanes, any_of, at_least, at_most, load, read, room, spread, sqrt, store, where, write
 from azifrac.fitting import sweep
 from azifrac.fitting.linear import ROUNDING, LinearModel
-from azifrac.fitting.sweep import System
+from azifrac.fitting.sweep import System, Tile
 from azifrac.memory import NO_MEMORY, Memory
 
 #: The width of Tukey's biweight in each round, in standard deviations. It starts narrow, to free the
@@ -73,14 +73,7 @@ def _screen(
             store(load(tile.values, i), kept, i)
         for turn in range(widths.size + 1):
             if turn > 0:
-                reduced, inverse = stacks, 1.0 / (widths[turn - 1] * allowance * scale)
-                for i in range(stacks):
-                    ratio = load(sizes, i) * inverse
-                    inside = 1.0 - ratio * ratio
-                    share = where(inside > 0.0, inside * inside, 0.0)
-                    store(1.0 - share, tile.lost, i)
-                    store(share * load(tile.values, i), kept, i)
-                    tile.reduced[i] = i
+                reduced = _biweigh(sizes, widths[turn - 1] * allowance * scale, tile, kept)
             sweep.solve(system, tile, kept, reduced)
             sweep.subtract(system, tile)
             for i in range(stacks):
@@ -89,11 +82,7 @@ def _screen(
                     size += 0.0 * load(data, rows[i], start)  # NaN where missing, so it gets no share
                 store(size, sizes, i)
             for _ in range(3):
-                clipped, limit = spread(0.0), CLIP * scale
-                for i in range(stacks):
-                    size = load(sizes, i)
-                    clipped += where(size == size, at_most(size, limit), 0.0) if gaps else at_most(size, limit)
-                scale = clipped / (CLIPPED_MEAN * present) + least
+                scale = _clipped_sum(sizes, stacks, CLIP * scale, gaps) / (CLIPPED_MEAN * present) + least
 
         cut = where(present >= needed, CUT * allowance * scale, np.inf)
         for i in range(stacks):
@@ -101,3 +90,27 @@ def _screen(
             outlying = load(sizes, i) * (1.0 - leverage[i] * load(tile.lost, i)) > cut
             if any_of(outlying):
                 store(where(outlying, np.nan, load(data, rows[i], start)), out, rows[i], start)
+
+
+@inlined
+def _biweigh(sizes: Floats, width: Lanes, tile: Tile, kept: Floats) -> int:
+    """Keep the share (1 − (size/width)²)² of each stack, or none beyond the width. Returns how many are reduced."""
+    inverse = 1.0 / width
+    for i in range(len(kept)):
+        ratio = load(sizes, i) * inverse
+        inside = 1.0 - ratio * ratio
+        share = where(inside > 0.0, inside * inside, 0.0)
+        store(1.0 - share, tile.lost, i)
+        store(share * load(tile.values, i), kept, i)
+        tile.reduced[i] = i
+    return len(kept)
+
+
+@inlined
+def _clipped_sum(sizes: Floats, stacks: int, limit: Lanes, gaps: bool) -> Lanes:
+    """Σ min(size, limit), over the stacks that are live."""
+    clipped = spread(0.0)
+    for i in range(stacks):
+        size = load(sizes, i)
+        clipped += where(size == size, at_most(size, limit), 0.0) if gaps else at_most(size, limit)
+    return clipped
