@@ -64,6 +64,7 @@ def require_short(interpreter: str, script: Path, text: str) -> None:
 def choose_interpreter(folder: Path) -> str:
     """A Python that the plugin starts directly. Any will do, and one outside our environment outlives it.
 
+    It starts conda's through ``activate.bat``, which may be absent and takes only a short command.
     Where all are conda's, it is that of a bare environment among the scripts, which :func:`provide` makes.
     """
     for python in _candidates():
