@@ -196,3 +196,58 @@ def test_a_script_outside_any_survey_keeps_its_old_keys_through_an_upgrade(store
     keys = set(read_config(script)["declaration"])
     succeeds("opendtect", "install", stored.stacks.table, "--dir", tmp_path, "--attribute", "ruger")
     assert set(read_config(script)["declaration"]) == keys | {"Help"}
+
+
+@pytest.fixture(scope="module")
+def beds(tmp_path_factory):
+    """The stacks of the second release's model: thin beds with every spoiler, and cracks from 1900 to 1944 ms."""
+    folder = tmp_path_factory.mktemp("beds") / "stacks"
+    succeeds("model", RELEASED / "format_2" / "model.toml", "--out", folder)
+    table = read_stacks_table(folder / "stacks.csv")
+    data = np.array([read_cube(path) for path in table.files()])
+    return Survey(folder, table.layout, data, np.arange(1, 7), np.arange(1, 7), 4.0, 1400)
+
+
+def test_a_model_of_thin_beds_and_the_record_of_a_first_pass(beds, out, tmp_path):
+    found = beds.run(out, attribute="waveform", top=1900, base=1944, fluid="wet", reservoir="soft", stepout=1)
+    assert strike_miss(found["strike"][..., 130], 35).max() < 10
+    shutil.copy(RELEASED / "format_2" / "run.json", out)
+    assert "waveform" in succeeds("map", out, "--top", "1920", "--out", tmp_path / "maps").out
+
+
+def test_a_table_of_conditioned_stacks_keeps_its_errors():
+    layout = read_stacks_table(RELEASED / "format_2" / "stacks.csv").layout
+    assert (len(layout), layout.gain_error[1], layout.shift_error[1]) == (18, 0.00661, 0.07061)
+
+
+def ask_stored_script(attribute, beds, folder):
+    """Its outputs in one bin."""
+    text = (RELEASED / "format_2" / f"ex_azifrac_{attribute}.txt").read_text(encoding="utf-8")
+    script = folder / f"ex_azifrac_{attribute}.py"
+    script.write_text(text.replace("<python>", Path(sys.executable).as_posix()), encoding="utf-8")
+    with Host(script, beds) as host:
+        return dict(zip(host.panel["Output"], host.ask(2, 2), strict=True))
+
+
+def test_a_script_keeps_the_template_of_its_first_pass(beds, tmp_path):
+    found = ask_stored_script("waveform", beds, tmp_path)
+    assert strike_miss(found["strike"][130], 35) < 10
+    assert found["confidence"][130] > 0.9  # without a first pass it stops at 0.85
+
+
+def test_a_script_keeps_its_doubt_of_unbalanced_stacks(beds, tmp_path):
+    assert 0.5 < np.nanmax(ask_stored_script("hti_fourier", beds, tmp_path)["confidence"]) <= 0.75
+
+
+def test_a_set_of_the_second_release_works_and_keeps_the_users_entries_through_an_upgrade(site, survey):
+    places = {"Attribs.omf": "Attribs/.omf", "Seismics.omf": "Seismics/.omf", "ex_azifrac_ruger.txt": OLD_SCRIPT}
+    for name, place in (places | {Path(place).name: place for place in (OLD_SET, OLD_JOB)}).items():
+        text = (RELEASED / "format_2_in_a_survey" / name).read_text(encoding="utf-8")
+        text = text.replace("<root>", site.parent.as_posix()).replace("<python>", Path(sys.executable).as_posix())
+        (site / place).write_bytes(text.encode())
+    assert "computed a test trace" in succeeds("opendtect", "doctor", "--survey", site).out
+    with edited_set(site / OLD_SET) as old:
+        assert_computes(site, old.entries[10], survey, fluid="wet", stepout=1)
+        number = old.add(replace(old.entries[10].with_values({"window (ms)": 24.0}), name="Mine"))
+    install_again(site)
+    assert_computes(site, read_set(site / OLD_SET).entries[number], survey, window=24, fluid="wet", stepout=1)
