@@ -90,15 +90,33 @@ def test_nothing_becomes_public_by_accident():
             )
 
 
+def modelled_survey(folder, side, start):
+    table, lines = read_stacks_table(folder / "stacks.csv"), np.arange(1, side + 1)
+    return Survey(folder, table.layout, np.array([read_cube(path) for path in table.files()]), lines, lines, 4.0, start)
+
+
+def place_script(stored, folder):
+    text, script = stored.read_text(encoding="utf-8"), folder / f"{stored.stem}.py"
+    script.write_text(text.replace("<python>", Path(sys.executable).as_posix()), encoding="utf-8")
+    return script
+
+
+def place_in_survey(stored, folder):
+    places = {"Attribs.omf": "Attribs/.omf", "Seismics.omf": "Seismics/.omf", "ex_azifrac_ruger.txt": OLD_SCRIPT}
+    for name, place in (places | {"azifrac_ruger_cubes.attr": OLD_SET, "azifrac_ruger_cubes.par": OLD_JOB}).items():
+        text = (stored / name).read_text(encoding="utf-8")
+        text = text.replace('"<root>/survey"', json.dumps(str(folder)).replace("\\", "\\\\"))
+        text = text.replace("<root>", folder.parent.as_posix()).replace("<python>", Path(sys.executable).as_posix())
+        (folder / place).write_bytes(text.encode())
+
+
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     """The stored files, with the stacks that the stored model gives and the stored table lists."""
     folder = shutil.copytree(RELEASED / "format_1", tmp_path_factory.mktemp("stored") / "files")
     succeeds("model", folder / "model.toml", "--out", folder / "stacks")
-    table = read_stacks_table(Path(shutil.copy(folder / "stacks.csv", folder / "stacks")))
-    data = np.array([read_cube(path) for path in table.files()])
-    stacks = Survey(folder / "stacks", table.layout, data, np.arange(1, 4), np.arange(1, 4), 4.0, 900)
-    return SimpleNamespace(folder=folder, stacks=stacks, top=(..., 25))
+    shutil.copy(folder / "stacks.csv", folder / "stacks")
+    return SimpleNamespace(folder=folder, stacks=modelled_survey(folder / "stacks", 3, 900), top=(..., 25))
 
 
 def test_the_model_the_table_and_the_rock_file(stored, out):
@@ -123,9 +141,7 @@ def test_the_record_of_a_run(stored, out, tmp_path):
 
 
 def test_an_installed_script(stored, out, tmp_path):
-    text = (stored.folder / "ex_azifrac_ruger.txt").read_text(encoding="utf-8")
-    script = tmp_path / "ex_azifrac_ruger.py"
-    script.write_text(text.replace("<python>", Path(sys.executable).as_posix()), encoding="utf-8")
+    script = place_script(stored.folder / "ex_azifrac_ruger.txt", tmp_path)
     with Host(script, stored.stacks, {"window": 12}) as host:
         assert_same(host.volumes(), stored.stacks.run(out, fluid="wet", reservoir="soft", window=12))
 
@@ -137,12 +153,7 @@ def site(tmp_path, monkeypatch):
     folder = write_od_survey(tmp_path / "survey", dict.fromkeys(CUBES, cbvs_header()))
     write_table(tmp_path / "cubes.csv", CUBES, SMALL, "cube")
     (folder / "azifrac" / "cubes").mkdir(parents=True)
-    places = {"Attribs.omf": "Attribs/.omf", "Seismics.omf": "Seismics/.omf", "ex_azifrac_ruger.txt": OLD_SCRIPT}
-    for name, place in (places | {"azifrac_ruger_cubes.attr": OLD_SET, "azifrac_ruger_cubes.par": OLD_JOB}).items():
-        text = (RELEASED / "format_1_in_a_survey" / name).read_text(encoding="utf-8")
-        text = text.replace('"<root>/survey"', json.dumps(str(folder)).replace("\\", "\\\\"))
-        text = text.replace("<root>", tmp_path.as_posix()).replace("<python>", Path(sys.executable).as_posix())
-        (folder / place).write_bytes(text.encode())
+    place_in_survey(RELEASED / "format_1_in_a_survey", folder)
     return folder
 
 
@@ -203,9 +214,7 @@ def beds(tmp_path_factory):
     """The stacks of the second release's model: thin beds with every spoiler, and cracks from 1900 to 1944 ms."""
     folder = tmp_path_factory.mktemp("beds") / "stacks"
     succeeds("model", RELEASED / "format_2" / "model.toml", "--out", folder)
-    table = read_stacks_table(folder / "stacks.csv")
-    data = np.array([read_cube(path) for path in table.files()])
-    return Survey(folder, table.layout, data, np.arange(1, 7), np.arange(1, 7), 4.0, 1400)
+    return modelled_survey(folder, 6, 1400)
 
 
 def test_a_model_of_thin_beds_and_the_record_of_a_first_pass(beds, out, tmp_path):
@@ -222,9 +231,7 @@ def test_a_table_of_conditioned_stacks_keeps_its_errors():
 
 def ask_stored_script(attribute, beds, folder):
     """Its outputs in one bin."""
-    text = (RELEASED / "format_2" / f"ex_azifrac_{attribute}.txt").read_text(encoding="utf-8")
-    script = folder / f"ex_azifrac_{attribute}.py"
-    script.write_text(text.replace("<python>", Path(sys.executable).as_posix()), encoding="utf-8")
+    script = place_script(RELEASED / "format_2" / f"ex_azifrac_{attribute}.txt", folder)
     with Host(script, beds) as host:
         return dict(zip(host.panel["Output"], host.ask(2, 2), strict=True))
 
@@ -240,11 +247,7 @@ def test_a_script_keeps_its_doubt_of_unbalanced_stacks(beds, tmp_path):
 
 
 def test_a_set_of_the_second_release_works_and_keeps_the_users_entries_through_an_upgrade(site, survey):
-    places = {"Attribs.omf": "Attribs/.omf", "Seismics.omf": "Seismics/.omf", "ex_azifrac_ruger.txt": OLD_SCRIPT}
-    for name, place in (places | {Path(place).name: place for place in (OLD_SET, OLD_JOB)}).items():
-        text = (RELEASED / "format_2_in_a_survey" / name).read_text(encoding="utf-8")
-        text = text.replace("<root>", site.parent.as_posix()).replace("<python>", Path(sys.executable).as_posix())
-        (site / place).write_bytes(text.encode())
+    place_in_survey(RELEASED / "format_2_in_a_survey", site)
     assert "computed a test trace" in succeeds("opendtect", "doctor", "--survey", site).out
     with edited_set(site / OLD_SET) as old:
         assert_computes(site, old.entries[10], survey, fluid="wet", stepout=1)
